@@ -1,0 +1,8 @@
+package main
+
+import "github.com/spf13/cobra"
+
+// daemonCommands run the daemon or talk to it.
+func daemonCommands() []*cobra.Command {
+	return []*cobra.Command{}
+}

@@ -1,0 +1,85 @@
+// Package collector reads the signals of a host, its services and its guests.
+package collector
+
+import (
+	"time"
+
+	"rejuvd/internal/units"
+)
+
+// Round is what one pass over every source found.
+type Round struct {
+	// Targets are those that run now and could be read.
+	Targets []Target
+	// Unread names targets that may still run but could not be read, so that
+	// their silence is not taken for their end.
+	Unread []string
+	// Guests is nil while libvirt gives no fresh answer.
+	Guests *Guests
+	// Consumers is filled only in the rounds that scan for them.
+	Consumers []Consumer
+	// Sources has an entry for every source, in a fixed order.
+	Sources []Source
+}
+
+// Target is the host, a service or a guest.
+type Target struct {
+	// Name is "host", "service:NAME" or "guest:NAME".
+	Name string
+	// Instance changes whenever the target starts anew or re-executes, and at no other time.
+	Instance string
+	// Age is how long the target has run, or 0 if that is not known.
+	Age time.Duration
+	// Process is the main process of a service or a guest.
+	Process Process
+	// Unit is the systemd service whose main process this is, if any.
+	Unit     string
+	Readings []Reading
+}
+
+// Process identifies a process even where its id is reused.
+type Process struct {
+	PID int
+	// StartTicks is field 22 of /proc/PID/stat.
+	StartTicks uint64
+	// Command is the kernel's short name for it, such as "virtlogd".
+	Command string
+}
+
+// Reading is one signal's value now.
+type Reading struct {
+	// Signal is a name such as "memory" or "descriptors".
+	Signal string
+	Unit   units.Unit
+	Value  float64
+	// Limit is where the resource runs out, or 0 if that is not known.
+	Limit float64
+	// Negligible is growth too small to matter for this signal on this host.
+	Negligible float64
+	// Context is set for signals that are stored but never judged as aging.
+	Context bool
+}
+
+// Guests is the load on the hypervisor.
+type Guests struct {
+	// Running counts the guests that have a process, paused ones included.
+	Running int
+	// Started counts the starts seen since the previous round that had Guests.
+	Started int
+}
+
+// Consumer is one of the largest users of the host's own memory.
+type Consumer struct {
+	// Name is "process:COMMAND", summed over the unwatched processes of that name, or "slab:CACHE".
+	Name  string
+	Bytes float64
+}
+
+// Source is the health of one source of signals.
+type Source struct {
+	// Name is, for instance, "memory", "libvirt" or "watch:ovs".
+	Name string
+	// Problem says what is missing, why, and how to fix it. It is empty when all is well.
+	Problem string
+	Took    time.Duration
+}
