@@ -1,0 +1,141 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"iter"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"syscall"
+	"time"
+)
+
+// Client talks to a daemon.
+type Client struct {
+	socket string
+	http   *http.Client
+}
+
+// NewClient returns a client of the daemon on a socket. It connects at each call.
+func NewClient(socket string) *Client {
+	return &Client{socket: socket, http: &http.Client{Transport: &http.Transport{
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "unix", socket)
+		},
+		DisableKeepAlives:     true,
+		ResponseHeaderTimeout: 45 * time.Second,
+	}}}
+}
+
+// Status says what ages.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, "/v1/status", nil)
+}
+
+// History says what happened.
+func (c *Client) History(ctx context.Context, filter Filter) (History, error) {
+	return call[History](ctx, c, http.MethodGet, "/v1/history?"+filter.query(), nil)
+}
+
+// Action says where one action stands.
+func (c *Client) Action(ctx context.Context, id uint64) (Action, error) {
+	return call[Action](ctx, c, http.MethodGet, "/v1/actions/"+strconv.FormatUint(id, 10), nil)
+}
+
+// Rejuvenate starts an action, and returns once it is under way.
+func (c *Client) Rejuvenate(ctx context.Context, request Request) (Action, error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return Action{}, err
+	}
+	return call[Action](ctx, c, http.MethodPost, "/v1/rejuvenate", body)
+}
+
+// Samples streams the stored series. It ends at the first error.
+func (c *Client) Samples(ctx context.Context, filter Filter) iter.Seq2[Series, error] {
+	return func(yield func(Series, error) bool) {
+		body, err := c.send(ctx, http.MethodGet, "/v1/samples?"+filter.query(), nil)
+		if err == nil {
+			defer func() { _ = body.Close() }()
+			err = readSeries(json.NewDecoder(body), func(series Series) bool { return yield(series, nil) })
+		}
+		if err != nil {
+			yield(Series{}, err)
+		}
+	}
+}
+
+func readSeries(decoder *json.Decoder, each func(Series) bool) error {
+	for range 3 { // {"series":[
+		if _, err := decoder.Token(); err != nil {
+			return err
+		}
+	}
+	for decoder.More() {
+		var series Series
+		if err := decoder.Decode(&series); err != nil {
+			return err
+		}
+		if !each(series) {
+			return nil
+		}
+	}
+	_, err := decoder.Token() // without the closing bracket, the stream was cut short
+	return err
+}
+
+func (f Filter) query() string {
+	since := strconv.FormatFloat(f.Since.Seconds(), 'f', -1, 64) + "s"
+	return url.Values{"target": {f.Target}, "signal": {f.Signal}, "since": {since}}.Encode()
+}
+
+func call[Answer any](ctx context.Context, c *Client, method, path string, request []byte) (Answer, error) {
+	var answer Answer
+	body, err := c.send(ctx, method, path, request)
+	if err != nil {
+		return answer, err
+	}
+	defer func() { _ = body.Close() }()
+	if err := json.NewDecoder(body).Decode(&answer); err != nil {
+		return answer, fmt.Errorf("cannot read the answer from %s: %w", c.socket, err)
+	}
+	return answer, nil
+}
+
+func (c *Client) send(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://rejuvd"+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, c.explain(errors.Unwrap(err))
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer func() { _ = response.Body.Close() }()
+	failure := &Error{Code: response.StatusCode}
+	if json.NewDecoder(response.Body).Decode(failure) != nil || failure.Message == "" {
+		failure.Message = fmt.Sprintf("%s answered %s; is it rejuvd's socket?", c.socket, response.Status)
+	}
+	return nil, failure
+}
+
+func (c *Client) explain(err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("no daemon listens on %s; start one with `rejuvd run`, or name its socket with --socket", c.socket)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("this user may not open %s; try again with sudo", c.socket)
+	default:
+		return fmt.Errorf("the daemon on %s did not answer: %w", c.socket, err)
+	}
+}

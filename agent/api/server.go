@@ -1,0 +1,170 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"net/http"
+	"strconv"
+	"time"
+
+	"rejuvd/internal/httpserver"
+	"rejuvd/internal/units"
+)
+
+const maxRequestBody = 16 << 10
+
+// Backend is the daemon behind the socket. An *Error that it returns keeps its code.
+type Backend interface {
+	Status() Status
+	History(Filter) History
+	Samples(Filter) iter.Seq[Series]
+	Action(id uint64) (Action, bool)
+	Rejuvenate(context.Context, Request) (Action, error)
+}
+
+// NewServer serves a backend on a listener from Listen.
+func NewServer(backend Backend) *http.Server {
+	h := handlers{backend}
+	mux := http.NewServeMux()
+	route := func(method, path string, handle func(http.ResponseWriter, *http.Request) error) {
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
+			if err := admit(w, r, method); err != nil {
+				replyError(w, err)
+			} else if err := handle(w, r); err != nil {
+				replyError(w, err)
+			}
+		})
+	}
+	route(http.MethodGet, "/v1/status", h.status)
+	route(http.MethodGet, "/v1/history", h.history)
+	route(http.MethodGet, "/v1/samples", h.samples)
+	route(http.MethodGet, "/v1/actions/{id}", h.action)
+	route(http.MethodPost, "/v1/rejuvenate", h.rejuvenate)
+	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		replyError(w, &Error{http.StatusNotFound, "no such route; try /v1/status"})
+	})
+	server := httpserver.New(mux)
+	server.ConnContext = withPeer
+	return server
+}
+
+// admit lets anyone read, and only the privileged do anything else.
+func admit(w http.ResponseWriter, r *http.Request, method string) error {
+	if r.Method != method {
+		w.Header().Set("Allow", method)
+		return &Error{http.StatusMethodNotAllowed, "this route takes " + method}
+	}
+	if method != http.MethodGet && !peerMayAct(r.Context()) {
+		return &Error{http.StatusForbidden, "permission denied: only root or the daemon's own user may act; try again with sudo"}
+	}
+	return nil
+}
+
+type handlers struct{ backend Backend }
+
+func (h handlers) status(w http.ResponseWriter, _ *http.Request) error {
+	return reply(w, http.StatusOK, h.backend.Status())
+}
+
+func (h handlers) history(w http.ResponseWriter, r *http.Request) error {
+	filter, err := readFilter(r)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, h.backend.History(filter))
+}
+
+// samples streams, since the whole store may not fit in memory as JSON.
+func (h handlers) samples(w http.ResponseWriter, r *http.Request) error {
+	filter, err := readFilter(r)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	return WriteSeries(w, func(yield func(Series, error) bool) {
+		for series := range h.backend.Samples(filter) {
+			_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(httpserver.WriteTimeout))
+			if !yield(series, nil) {
+				return
+			}
+		}
+	})
+}
+
+// WriteSeries writes the body of GET /v1/samples one series at a time.
+func WriteSeries(out io.Writer, all iter.Seq2[Series, error]) error {
+	opening := `{"series":[`
+	separator := opening
+	for series, err := range all {
+		if err != nil {
+			return err
+		}
+		data, err := json.Marshal(series)
+		if err != nil {
+			return err
+		}
+		if _, err := fmt.Fprintf(out, "%s\n%s", separator, data); err != nil {
+			return err
+		}
+		opening, separator = "", ","
+	}
+	_, err := fmt.Fprintf(out, "%s]}\n", opening)
+	return err
+}
+
+func (h handlers) action(w http.ResponseWriter, r *http.Request) error {
+	id, err := strconv.ParseUint(r.PathValue("id"), 10, 64)
+	action, found := h.backend.Action(id)
+	if err != nil || !found {
+		return &Error{http.StatusNotFound, "no such action; /v1/history lists them"}
+	}
+	return reply(w, http.StatusOK, action)
+}
+
+func (h handlers) rejuvenate(w http.ResponseWriter, r *http.Request) error {
+	var request Request
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBody))
+	// A mistyped dry_run must not become a real run.
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&request); err != nil {
+		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request body: %v; send {"target": "service:NAME"}`, err)}
+	}
+	action, err := h.backend.Rejuvenate(r.Context(), request)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, action)
+}
+
+func readFilter(r *http.Request) (Filter, error) {
+	query := r.URL.Query()
+	filter := Filter{Target: query.Get("target"), Signal: query.Get("signal")}
+	if text := query.Get("since"); text != "" {
+		var err error
+		if filter.Since, err = units.ParseDuration(text); err != nil {
+			return Filter{}, &Error{http.StatusBadRequest, "since: " + err.Error()}
+		}
+	}
+	return filter, nil
+}
+
+func reply[Body any](w http.ResponseWriter, code int, body Body) error {
+	data, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(code)
+	_, _ = w.Write(append(data, '\n')) // the client has gone, and nobody is left to tell
+	return nil
+}
+
+func replyError(w http.ResponseWriter, err error) {
+	failure := &Error{http.StatusInternalServerError, err.Error()}
+	errors.As(err, &failure)
+	_ = reply(w, failure.Code, failure)
+}

@@ -1,0 +1,90 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxSocketPath is the room in sockaddr_un, less the closing NUL.
+const maxSocketPath = 107
+
+// Listen opens the socket for every user that its folder admits.
+// It replaces a socket that a dead daemon left behind, and nothing else.
+func Listen(path string) (net.Listener, error) {
+	if len(path) > maxSocketPath {
+		return nil, fmt.Errorf("the socket path %s is longer than %d bytes; set a shorter `socket` in the config", path, maxSocketPath)
+	}
+	if err := removeStale(path); err != nil {
+		return nil, err
+	}
+	listener, err := listen(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot open the socket: %w; set `socket` in the config to a path that this user can write", err)
+	}
+	return listener, nil
+}
+
+func listen(path string) (net.Listener, error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return nil, err
+	}
+	listener, err := net.Listen("unix", path)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.Chmod(path, 0o666); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	return listener, nil
+}
+
+func removeStale(path string) error {
+	info, err := os.Lstat(path)
+	if err != nil {
+		return nil // listening reports whatever is wrong with the path
+	}
+	if info.Mode().Type() != fs.ModeSocket {
+		return fmt.Errorf("%s exists and is not a socket; move it, or set another `socket` in the config", path)
+	}
+	conn, err := net.DialTimeout("unix", path, time.Second)
+	if errors.Is(err, unix.ECONNREFUSED) {
+		return os.Remove(path)
+	}
+	if err == nil {
+		_ = conn.Close()
+	}
+	return fmt.Errorf("another daemon already listens on %s; stop it, or set another `socket` in the config", path)
+}
+
+type peerKey struct{}
+
+// withPeer notes who is at the other end, as the kernel tells it.
+func withPeer(ctx context.Context, conn net.Conn) context.Context {
+	socket, ok := conn.(*net.UnixConn)
+	if !ok {
+		return ctx
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return ctx
+	}
+	_ = raw.Control(func(fd uintptr) {
+		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
+			ctx = context.WithValue(ctx, peerKey{}, int(peer.Uid))
+		}
+	})
+	return ctx
+}
+
+func peerMayAct(ctx context.Context) bool {
+	uid, known := ctx.Value(peerKey{}).(int)
+	return known && (uid == 0 || uid == os.Geteuid())
+}

@@ -1,0 +1,202 @@
+// Package api is the JSON API on the daemon's Unix socket: its types, its server and its client.
+package api
+
+import (
+	"math"
+	"time"
+
+	"rejuvd/estimator"
+	"rejuvd/internal/units"
+)
+
+// Status is the answer to GET /v1/status.
+type Status struct {
+	Mode      string    `json:"mode"`
+	SampledAt time.Time `json:"sampled_at"`
+	Guests    Guests    `json:"guests"`
+	// Signals come worst first.
+	Signals []Signal `json:"signals"`
+	// Context holds the signals that are never judged as aging.
+	Context    []Reading   `json:"context"`
+	Decisions  []Decision  `json:"decisions"`
+	Collectors []Collector `json:"collectors"`
+	Problems   []Problem   `json:"problems"`
+	// StorageBytes is the size of the sample file.
+	StorageBytes int64 `json:"storage_bytes"`
+}
+
+// Guests is the load on the host.
+type Guests struct {
+	// Running is null while libvirt does not answer.
+	Running *int `json:"running"`
+	// Starts counts the guest starts that the agent has seen in this boot.
+	Starts int `json:"starts"`
+}
+
+// Reading is the latest value of one signal.
+type Reading struct {
+	Target string     `json:"target"`
+	Signal string     `json:"signal"`
+	Unit   units.Unit `json:"unit"`
+	Value  float64    `json:"value"`
+}
+
+// Signal is a reading with the verdict on its series.
+type Signal struct {
+	Reading
+	Limit          *float64          `json:"limit"`
+	Verdict        estimator.Verdict `json:"verdict"`
+	Reason         string            `json:"reason"`
+	SlopePerSecond float64           `json:"slope_per_second"`
+	ExhaustedIn    *Forecast         `json:"exhausted_in_seconds"`
+	// Culprit is the process or slab cache that accounts for a host signal's growth.
+	Culprit string `json:"culprit,omitempty"`
+	// Outline is the series in a few evenly spaced steps over SpanSeconds, for a sparkline.
+	Outline     []float64 `json:"outline"`
+	SpanSeconds float64   `json:"span_seconds"`
+}
+
+// Forecast is the time until a signal reaches its limit, with a 90% interval.
+type Forecast struct {
+	Estimate float64 `json:"estimate"`
+	Low      float64 `json:"low"`
+	// High is null where the interval has no upper end.
+	High *float64 `json:"high"`
+}
+
+// NewForecast gives a forecast its JSON form. It keeps nil as nil.
+func NewForecast(f *estimator.Forecast) *Forecast {
+	if f == nil {
+		return nil
+	}
+	return &Forecast{Estimate: f.Estimate, Low: f.Low, High: Finite(f.High)}
+}
+
+// Finite returns nil for the numbers that JSON cannot hold.
+func Finite(value float64) *float64 {
+	if math.IsNaN(value) || math.IsInf(value, 0) {
+		return nil
+	}
+	return &value
+}
+
+// Decision is what the agent will do about a target that ages.
+type Decision struct {
+	Target string `json:"target"`
+	Signal string `json:"signal"`
+	// Step is "report", "wait", "blocked" or "act".
+	Step         string   `json:"step"`
+	DueInSeconds *float64 `json:"due_in_seconds"`
+	Reasons      []Reason `json:"reasons"`
+}
+
+// Reason is one ground for a decision.
+type Reason struct {
+	Code string `json:"code"`
+	Text string `json:"text"`
+}
+
+// Collector is the health of one source of signals.
+type Collector struct {
+	Name    string  `json:"name"`
+	Up      bool    `json:"up"`
+	Problem string  `json:"problem,omitempty"`
+	Seconds float64 `json:"seconds"`
+}
+
+// Problem is trouble in the agent itself.
+type Problem struct {
+	Kind    string `json:"kind"`
+	Message string `json:"message"`
+}
+
+// History is the answer to GET /v1/history. Each list has its oldest entry first.
+type History struct {
+	Actions []Action `json:"actions"`
+	Events  []Event  `json:"events"`
+	Epochs  []Epoch  `json:"epochs"`
+}
+
+// Action is one attempt to rejuvenate a target.
+type Action struct {
+	ID        uint64     `json:"id"`
+	Target    string     `json:"target"`
+	Remedy    string     `json:"remedy"`
+	Requested bool       `json:"requested"`
+	Reason    string     `json:"reason"`
+	StartedAt time.Time  `json:"started_at"`
+	EndedAt   *time.Time `json:"ended_at"`
+	// Outcome is "running", "done", "ineffective" or "failed"; a dry run is "planned".
+	Outcome string   `json:"outcome"`
+	Detail  string   `json:"detail"`
+	Effects []Effect `json:"effects"`
+}
+
+// Effect is one signal before and after an action.
+type Effect struct {
+	Signal string     `json:"signal"`
+	Unit   units.Unit `json:"unit"`
+	Before float64    `json:"before"`
+	After  *float64   `json:"after"`
+}
+
+// Event is a change of verdict or decision, or trouble and its end.
+type Event struct {
+	At      time.Time `json:"at"`
+	Kind    string    `json:"kind"`
+	Target  string    `json:"target,omitempty"`
+	Signal  string    `json:"signal,omitempty"`
+	Message string    `json:"message"`
+}
+
+// Epoch is one run of a target.
+type Epoch struct {
+	ID        uint64     `json:"id"`
+	Target    string     `json:"target"`
+	StartedAt time.Time  `json:"started_at"`
+	EndedAt   *time.Time `json:"ended_at"`
+	Ending    string     `json:"ending,omitempty"`
+}
+
+// Request is the body of POST /v1/rejuvenate.
+type Request struct {
+	Target string `json:"target"`
+	// DryRun makes every check and changes nothing.
+	DryRun bool `json:"dry_run"`
+}
+
+// Filter narrows GET /v1/history and GET /v1/samples. A zero field matches everything.
+type Filter struct {
+	Target, Signal string
+	Since          time.Duration
+}
+
+// Series is the stored samples of one signal within one epoch.
+type Series struct {
+	Target string     `json:"target"`
+	Signal string     `json:"signal"`
+	Unit   units.Unit `json:"unit"`
+	// Epoch is the same for the series of one run of a target.
+	Epoch   string   `json:"epoch"`
+	Limit   *float64 `json:"limit"`
+	Samples []Sample `json:"samples"`
+}
+
+// Sample is one sample, or several rolled up.
+type Sample struct {
+	At     time.Time `json:"at"`
+	Value  float64   `json:"value"`
+	Min    float64   `json:"min"`
+	Max    float64   `json:"max"`
+	Load   *float64  `json:"load"`
+	Starts *float64  `json:"starts"`
+}
+
+// Error is the body of every answer but a success.
+type Error struct {
+	// Code is the HTTP status: 400 and 404 for a bad request, 403 and 409 for a refusal.
+	Code    int    `json:"-"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }

@@ -1,0 +1,153 @@
+package scheduler
+
+import (
+	"slices"
+
+	"rejuvd/estimator"
+	"rejuvd/internal/units"
+)
+
+// RestartRules say when a service may be restarted.
+type RestartRules struct {
+	// Act is false in observe mode.
+	Act bool
+	// Horizon: exhaustion further off than this is only reported.
+	Horizon float64
+	// LeadTime is how long before the early end of the forecast the restart is due.
+	LeadTime float64
+	// Confirm is how long a verdict must stand before it is acted on, where there is time for that.
+	Confirm float64
+	// RetryAfter is the pause after an attempt that failed.
+	RetryAfter float64
+	// Budget is the most attempts by the agent on one service within BudgetPeriod.
+	Budget       int
+	BudgetPeriod float64
+}
+
+// Target is what is known of a host, a service or a guest.
+type Target struct {
+	Aging []AgingSignal
+	// NoRemedy says why the agent may not cure this target, and is empty if it may.
+	NoRemedy string
+	// Obstacles are the safety checks that fail now.
+	Obstacles []Reason
+	// Attempts are the earlier remedies on this target, oldest first.
+	Attempts []Attempt
+}
+
+// AgingSignal is a signal whose verdict is aging.
+type AgingSignal struct {
+	Name string
+	// For is how long the verdict has stood.
+	For float64
+	// Forecast counts from now, and is nil where no limit is known.
+	Forecast *estimator.Forecast
+}
+
+// Attempt is one earlier remedy.
+type Attempt struct {
+	// Ago is the time since it ended.
+	Ago       float64
+	Requested bool
+	// Failed means that it could not be carried out; Ineffective, that it was and did not help.
+	Failed, Ineffective bool
+}
+
+// Decide says whether to restart the target now.
+func (r RestartRules) Decide(target Target) Decision {
+	if len(target.Aging) == 0 {
+		return Decision{Step: Leave}
+	}
+	signal, found := r.mostUrgent(target.Aging)
+	decision := Decision{Signal: signal.Name}
+	if signal.Forecast == nil {
+		return decision.because(Report, "no_limit", "%s grows, but has no known limit to run into", signal.Name)
+	}
+	decision = decision.because(Report, "forecast", "%s runs out in about %s (%s at the earliest)",
+		signal.Name, units.Span(signal.Forecast.Estimate), units.Span(signal.Forecast.Low))
+	switch {
+	case !found:
+		return decision.because(Report, "beyond_horizon", "that is beyond the horizon of %s", units.Span(r.Horizon))
+	case target.NoRemedy != "":
+		return decision.because(Report, "no_remedy", "%s", target.NoRemedy)
+	}
+	decision = r.time(decision, signal)
+	for _, gate := range r.shutGates(target, decision.DueIn) {
+		decision.Reasons = append(decision.Reasons, gate)
+		if decision.Step == Act {
+			decision.Step = Blocked
+		}
+	}
+	return decision
+}
+
+// mostUrgent picks the signal that may run out first, and reports whether it does so within the horizon.
+func (r RestartRules) mostUrgent(signals []AgingSignal) (AgingSignal, bool) {
+	within := func(s AgingSignal) bool { return s.Forecast != nil && s.Forecast.Estimate <= r.Horizon }
+	worst := signals[0]
+	for _, signal := range signals[1:] {
+		switch {
+		case signal.Forecast == nil, within(worst) && !within(signal):
+		case worst.Forecast == nil, within(signal) && !within(worst), signal.Forecast.Low < worst.Forecast.Low:
+			worst = signal
+		}
+	}
+	return worst, within(worst)
+}
+
+func (r RestartRules) time(decision Decision, signal AgingSignal) Decision {
+	if decision.DueIn = signal.Forecast.Low - r.LeadTime; decision.DueIn > 0 {
+		return decision.because(Wait, "not_due", "the restart is due in %s", units.Span(decision.DueIn))
+	}
+	// Confirming may use up only a small share of the time that is left.
+	if decision.DueIn = min(r.Confirm, signal.Forecast.Low/4) - signal.For; decision.DueIn > 0 {
+		return decision.because(Wait, "confirming", "the restart follows if the verdict stands for another %s", units.Span(decision.DueIn))
+	}
+	decision.DueIn = 0
+	return decision.because(Act, "due", "the restart is due")
+}
+
+// shutGates lists what would stop a restart that is dueIn from now.
+func (r RestartRules) shutGates(target Target, dueIn float64) []Reason {
+	var shut []Reason
+	if !r.Act {
+		shut = append(shut, Reason{"observe", `the mode is "observe", so nothing is touched`})
+	}
+	if didNotHelp(target.Attempts) {
+		shut = append(shut, Reason{"ineffective", "the last restart did not help, so there is no other until `rejuvd rejuvenate` shows that one does"})
+	}
+	if n := len(target.Attempts); n > 0 && target.Attempts[n-1].Failed && target.Attempts[n-1].Ago+dueIn < r.RetryAfter {
+		shut = append(shut, Reason{"retry", "the last restart failed; the next try is in " + units.Span(r.RetryAfter-target.Attempts[n-1].Ago)})
+	}
+	if reason, spent := r.budgetSpent(target.Attempts, dueIn); spent {
+		shut = append(shut, reason)
+	}
+	return append(shut, target.Obstacles...)
+}
+
+// didNotHelp looks at the last attempt that was carried out.
+func didNotHelp(attempts []Attempt) bool {
+	for _, attempt := range slices.Backward(attempts) {
+		if !attempt.Failed {
+			return attempt.Ineffective
+		}
+	}
+	return false
+}
+
+func (r RestartRules) budgetSpent(attempts []Attempt, dueIn float64) (Reason, bool) {
+	if r.Budget == 0 {
+		return Reason{"budget", "restart.budget is 0"}, true
+	}
+	used := 0
+	for _, attempt := range slices.Backward(attempts) {
+		if attempt.Requested || attempt.Ago+dueIn >= r.BudgetPeriod {
+			continue
+		}
+		if used++; used == r.Budget {
+			return Reason{"budget", "the budget of " + units.Number(float64(r.Budget)) + " in " + units.Span(r.BudgetPeriod) +
+				" is spent for another " + units.Span(r.BudgetPeriod-attempt.Ago)}, true
+		}
+	}
+	return Reason{}, false
+}
