@@ -55,6 +55,27 @@ type Assessment struct {
 	Since float64
 	// Forecast is nil unless the series ages towards a known limit.
 	Forecast *Forecast
+	// Trend is the line through the growth. It is set for an aging series.
+	Trend *Trend
+	// Attribution is nil unless load or guest starts explain the growth better than time does.
+	Attribution *Attribution
+}
+
+// Trend is the line that a plot draws over the growth, at the present load.
+type Trend struct {
+	// From and To are times, and FromValue and ToValue are the line's values there.
+	From, To           float64
+	FromValue, ToValue float64
+	// PeakMargin is how far the peaks run above the line.
+	PeakMargin float64
+}
+
+// Attribution is the rate of growth in terms of its cause. One field is set.
+type Attribution struct {
+	// PerLoadSecond is the growth per second for each unit of load.
+	PerLoadSecond float64
+	// PerStart is what stays behind after each guest start.
+	PerStart float64
 }
 
 // Forecast is the time from the last sample until the peaks reach the limit,

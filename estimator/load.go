@@ -1,0 +1,136 @@
+package estimator
+
+import (
+	"math"
+	"slices"
+)
+
+// loadEffect is how the value moves with load. It is fitted to changes between
+// blocks, not to levels, since any two things that both rise have correlated levels.
+type loadEffect struct {
+	perLoad, doubt float64
+	explained      float64 // the share of the changes' variance
+}
+
+func effectOfLoad(s samples, column []float64) loadEffect {
+	value, load := s.means(column, 2*blocks), s.means(s.load, 2*blocks)
+	changes := track{differences(load.residuals(load.fit())), differences(value.residuals(value.fit()))}
+	line := changes.fit()
+	if size := slices.Max(load.level) - slices.Min(load.level); line.spread <= 1e-12*size*size {
+		return loadEffect{doubt: math.Inf(1)}
+	}
+	explained := line.slope * line.slope * line.spread
+	return loadEffect{line.slope, line.slopeError(), ratio(explained, explained+line.squares)}
+}
+
+func differences(values []float64) []float64 {
+	changes := make([]float64, len(values)-1)
+	for i := range changes {
+		changes[i] = values[i+1] - values[i]
+	}
+	return changes
+}
+
+// withoutLoad returns the values as they would have been at the present load.
+func withoutLoad(s samples) (adjusted samples, perLoad float64) {
+	if s.load == nil {
+		return s, 0
+	}
+	effect := effectOfLoad(s, s.value)
+	if effect.perLoad <= 4*effect.doubt {
+		return s, 0
+	}
+	present := mean(s.load[s.index(1-1.0/blocks):])
+	value := make([]float64, s.len())
+	for i := range value {
+		value[i] = s.value[i] - effect.perLoad*(s.load[i]-present)
+	}
+	s.value = value
+	return s, effect.perLoad
+}
+
+// loadExplains reports whether the growth that is left, after perLoad was taken
+// out, could still be the work of a change in load.
+func loadExplains(w samples, perLoad, growth float64) bool {
+	if w.load == nil {
+		return false
+	}
+	load := w.means(w.load, blocks).fit()
+	rise := load.slope * w.span()
+	if math.Abs(rise) <= 1e-9*math.Abs(load.level) {
+		return false
+	}
+	if growth < 0.25*perLoad*math.Abs(rise) {
+		return true // No more than a slightly wrong correction would leave.
+	}
+	effect := effectOfLoad(w, w.raw)
+	if rise < 0 {
+		return perLoad > 0 && finite(effect.doubt) && growth < (perLoad-effect.perLoad+2*effect.doubt)*-rise
+	}
+	// Load cannot hold more than all of the value.
+	if most := ratio(mean(w.raw), load.level); load.level > 0 && growth > 2*most*rise {
+		return false
+	}
+	if steadyRise(w.load) && effect.explained < 0.9 {
+		return !growsAtFixedLoad(w, growth/w.span())
+	}
+	return load.slope > 3*load.slopeError() && 0.7*growth < (effect.perLoad+2*effect.doubt-perLoad)*rise
+}
+
+// steadyRise reports a load that hardly ever fell, as when guests start one by
+// one. Memory lags behind such a load, and no fit can tell the two apart.
+func steadyRise(load []float64) bool {
+	moved := 0.0
+	for i := 1; i < len(load); i++ {
+		moved += math.Abs(load[i] - load[i-1])
+	}
+	return load[len(load)-1]-load[0] > moved/2
+}
+
+// growsAtFixedLoad reports growth late in a long stretch of unchanged load.
+func growsAtFixedLoad(w samples, slope float64) bool {
+	longest, start := w.slice(0, 1), 0
+	for i := 1; i <= w.len(); i++ {
+		if i < w.len() && w.load[i] == w.load[start] {
+			continue
+		}
+		if stretch := w.slice(start, i); stretch.span() > longest.span() {
+			longest = stretch
+		}
+		start = i
+	}
+	if longest.len() < leastSamples || longest.span() < w.span()/5 {
+		return false
+	}
+	return longest.from(longest.index(0.5)).levels(median, blocks/2).fit().slope > slope/2
+}
+
+// attribute finds whether work done, or guests started, tracks the growth clearly better than time.
+func attribute(w samples) (perLoadTime, perStart float64) {
+	value := w.means(w.value, 2*blocks)
+	rises := differences(value.level)
+	misfit := func(cause []float64) (rate, squares float64) {
+		line := track{cause, value.level}.fit()
+		for i, change := range differences(cause) {
+			squares += (rises[i] - line.slope*change) * (rises[i] - line.slope*change)
+		}
+		return line.slope, math.Sqrt(squares * line.squares)
+	}
+	_, least := misfit(value.time)
+	least = 0.6*least - resolution*resolution
+	if w.load != nil {
+		work := make([]float64, w.len())
+		for i := 1; i < w.len(); i++ {
+			work[i] = work[i-1] + w.load[i-1]*(w.time[i]-w.time[i-1])
+		}
+		if rate, squares := misfit(w.means(work, 2*blocks).level); rate > 0 && squares < least {
+			perLoadTime, least = rate, squares
+		}
+	}
+	if w.starts != nil {
+		if rate, squares := misfit(w.means(w.starts, 2*blocks).level); rate > 0 && squares < least {
+			return 0, rate
+		}
+	}
+	return perLoadTime, 0
+}

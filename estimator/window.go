@@ -1,0 +1,232 @@
+package estimator
+
+import (
+	"math"
+	"slices"
+)
+
+const (
+	// blocks is how many levels stand for a window. Dense samples add no evidence
+	// of a trend, as they are not independent; they only steady these levels.
+	blocks = 24
+	// A window is judged by its median, and by its floor, which bursts leave alone.
+	median, floor = 0.5, 0.1
+)
+
+// outcome is how far a window came through the rules. A later one tells more.
+type outcome int
+
+const (
+	noTrend outcome = iota
+	wandering
+	familiar
+	shifted
+	tooSmall
+	followsLoad
+	slowing
+	levelled
+	growing
+)
+
+// causes is what was taken out of the values before they were judged.
+type causes struct {
+	perLoad float64 // the value that one unit of load holds
+	period  float64 // of the strongest cycle
+}
+
+// finding is the outcome for one window.
+type finding struct {
+	causes
+	outcome outcome
+	window  samples
+	slope   float64
+	// promising says that the window might pass at a lower standard.
+	promising bool
+	// stalled is how long a levelled series has been level.
+	stalled float64
+	// shift is the time of a level shift that was set aside, or 0.
+	shift float64
+	// restarts counts the earlier runs that grew in the same way.
+	restarts int
+	// inherited says that the run is too young to have a slope of its own.
+	inherited bool
+}
+
+// standard is how much evidence is asked for.
+type standard struct {
+	kendall float64 // rank correlation of the levels with time
+	score   float64 // the slope, in standard errors that allow for autocorrelation
+	leeway  float64 // scales the remaining thresholds
+}
+
+var (
+	strong = standard{kendall: 0.6, score: 6, leeway: 1}
+	fair   = standard{kendall: 0.45, score: 3, leeway: 0.7}
+)
+
+// window applies the rules to the samples from start on.
+func (j judge) window(s samples, start int, level float64, known causes, bar standard) finding {
+	w := s.from(start)
+	found := finding{causes: known, window: w}
+	t := w.levels(level, blocks)
+	if t.len() < blocks/2 {
+		return found
+	}
+	t, found.shift = withoutShift(t)
+	tau := t.kendall()
+	if tau < fair.kendall {
+		return found
+	}
+	t = withoutOutliers(t)
+	line := t.fit()
+	found.slope = line.slope
+	growth := line.slope * w.span()
+	score := trendScore(t, line)
+	found.promising = score >= fair.score
+	past := s.slice(0, start)
+	switch {
+	case growth <= resolution:
+	case isShifts(t, line, bar):
+		found.outcome = shifted
+	case tau < bar.kendall:
+	case !j.matters(w, growth, w.watchedSpan() < 0.4*s.watchedSpan(), bar):
+		found.outcome = tooSmall
+	case loadExplains(w, known.perLoad, growth):
+		found.outcome = followsLoad
+	default:
+		found.outcome, found.stalled = shape(past, w, t, level, bar)
+		if found.outcome == growing && score < bar.score {
+			found.outcome = wandering
+		}
+	}
+	return found
+}
+
+// shape tells lasting growth from growth that has ended, is ending, or was seen before.
+func shape(past, w samples, t track, level float64, bar standard) (result outcome, stalled float64) {
+	slope := t.fit().slope
+	if stalled := stall(w, level); stalled > 0 {
+		return levelled, stalled
+	}
+	if isSlowing(t, bar) {
+		return slowing, 0
+	}
+	if t.slice(0, t.len()/2).fit().slope < 0.2*bar.leeway*slope {
+		return wandering, 0 // The growth began later, so a shorter window judges it.
+	}
+	if past.len() < 4 {
+		return growing, 0
+	}
+	if w.watchedSpan() > 0.8*past.watchedSpan() {
+		if before := past.from(past.index(0.5)); slope < 0.8*bar.leeway*before.levels(level, blocks/2).sen() {
+			return slowing, 0
+		}
+		if w.watchedSpan() > 2*past.watchedSpan() {
+			return growing, 0
+		}
+	} else if before := past.from(past.index(1 - w.watchedSpan()/past.watchedSpan())); slope < 1.5*bar.leeway*before.levels(level, blocks/2).sen() {
+		return familiar, 0 // Nothing new began here, so a longer window judges it.
+	}
+	if !isNew(past, w, t, level, bar) {
+		return familiar, 0
+	}
+	return growing, 0
+}
+
+// trendScore is the slope in standard errors. A bend is not counted as noise.
+func trendScore(t track, line fit) float64 {
+	residuals := t.residuals(line)
+	score := line.slope / (line.slopeError()*inflation(persistence(residuals)) + resolution)
+	rises := make([]float64, t.len()-1)
+	for i := range rises {
+		rises[i] = (t.level[i+1] - t.level[i]) / (t.time[i+1] - t.time[i])
+	}
+	// Were the levels a random walk, their rises would be independent, so that a
+	// test of the mean rise holds however long the memory is.
+	drift := track{t.time[1:], rises}.fit()
+	return max(score, drift.level/(drift.scatter()/math.Sqrt(drift.count)+resolution))
+}
+
+// matters asks for growth that is a real share of the level, or of the room left.
+// A late window is one of many, so more is asked of it.
+func (j judge) matters(w samples, growth float64, late bool, bar standard) bool {
+	level := mean(w.raw[w.index(1-1.0/blocks):])
+	share := 0.02
+	if late {
+		share = 0.08
+	}
+	share *= bar.leeway
+	if growth < j.negligible {
+		return false
+	}
+	return growth >= share*math.Abs(level) || j.limit > 0 && growth >= 5*share*max(j.limit-level, 0.01*j.limit)
+}
+
+// isSlowing reports a rate that has clearly halved, as in a warm-up.
+func isSlowing(t track, bar standard) bool {
+	third := t.len() / 3
+	early, late := t.slice(0, third+1).fit(), t.slice(t.len()-third-1, t.len()).fit()
+	kept := 0.55 * bar.leeway
+	doubt := math.Hypot(late.slopeError(), kept*early.slopeError())
+	return late.slope+doubt/bar.leeway/bar.leeway < kept*early.slope
+}
+
+// isNew reports growth that stands clear of all earlier levels, and is larger than
+// any earlier fall. A series that has come down by itself can go up by itself.
+func isNew(past, w samples, t track, level float64, bar standard) bool {
+	count := min(blocks/3*ratio(past.watchedSpan(), w.watchedSpan()), 256)
+	before := past.levels(level, max(int(count), 4)).level
+	highest, fall := before[0], 0.0
+	for _, l := range before {
+		highest = max(highest, l)
+		fall = max(fall, highest-l)
+	}
+	growth := t.fit().slope * w.span()
+	now := slices.Max(w.from(w.index(0.75)).levels(level, 4).level)
+	return growth >= 2*bar.leeway*fall && now-highest >= 0.4*bar.leeway*growth
+}
+
+// stall returns how long the window has been level at its end, or 0 if it still
+// grows. A pause must outlast the earlier ones, or a staircase would end at each tread.
+func stall(w samples, level float64) float64 {
+	t := w.levels(level, 4*blocks)
+	t = t.from(onset(t))
+	for length := max(t.len()/16, 5); length <= t.len()/2; length += (length + 2) / 3 {
+		body, tail := t.slice(0, t.len()-length), t.from(t.len()-length)
+		before, after := body.fit(), tail.fit()
+		behind := before.at(w.now()) - after.at(w.now())
+		if before.slope > 0 && after.slope+2*after.slopeError() < before.slope/3 &&
+			behind > 2*before.scatter() && tail.span() > longestPause(body, before.slope/3) {
+			return w.now() - tail.time[0]
+		}
+	}
+	return 0
+}
+
+// longestPause is the longest stretch over which the track rose more slowly than slope.
+func longestPause(t track, slope float64) float64 {
+	longest := 0.0
+	for i := range t.time {
+		for k := t.len() - 1; t.time[k]-t.time[i] > longest; k-- {
+			if t.level[k]-t.level[i] < slope*(t.time[k]-t.time[i]) {
+				longest = t.time[k] - t.time[i]
+			}
+		}
+	}
+	return longest
+}
+
+// onset finds where a flat start turns into growth, or 0 if it grows throughout.
+func onset(t track) int {
+	best, least := 0, 0.7*t.fit().squares-resolution*resolution
+	hinged := track{slices.Clone(t.time), t.level}
+	for knee := 1; knee <= t.len()/2; knee += 1 + t.len()/64 {
+		for i := range knee {
+			hinged.time[i] = t.time[knee]
+		}
+		if squares := hinged.fit().squares; squares < least {
+			best, least = knee, squares
+		}
+	}
+	return best
+}
