@@ -1,0 +1,111 @@
+//go:build lab
+
+package lab
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// Guest is a domain that prints its boot id and a counter once a second.
+type Guest struct {
+	Name string
+	On   *Machine
+}
+
+// Tick is one such line. The same Boot with a higher Count proves that the
+// guest has kept its memory and is running.
+type Tick struct {
+	Boot  string
+	Count uint64
+}
+
+const domainXML = `<domain type='qemu'>
+  <name>%[1]s</name>
+  <memory unit='MiB'>%[2]d</memory>
+  %[3]s
+  <devices>
+    %[4]s
+    <controller type='usb' model='none'/>
+    <serial type='file'><source path='%[5]s' append='on'/></serial>
+  </devices>
+</domain>`
+
+// StartMicro starts a guest that is only a boot sector, and waits until it
+// counts. All its RAM is touched at once, as if it were in use.
+func (m *Machine) StartMicro(t *testing.T, name string, mebibytes int) *Guest {
+	t.Helper()
+	system := `<os><type arch='x86_64' machine='pc'>hvm</type></os>
+  <memoryBacking><allocation mode='immediate'/></memoryBacking>`
+	devices := fmt.Sprintf(`<memballoon model='none'/>
+    <disk type='file'>
+      <driver name='qemu' type='raw'/><source file='%s'/><target dev='vda' bus='virtio'/><readonly/>
+    </disk>`, m.microDisk(t))
+	return m.startGuest(t, name, mebibytes, system, devices)
+}
+
+// StartLinux starts a guest with a kernel and a balloon, and waits until it
+// counts. It would be too slow in a Nested.
+func (h *Host) StartLinux(t *testing.T, name string, mebibytes int) *Guest {
+	t.Helper()
+	system := fmt.Sprintf(`<os>
+    <type arch='x86_64' machine='pc'>hvm</type>
+    <kernel>%[1]s/vmlinuz</kernel><initrd>%[1]s/initrd</initrd>
+    <cmdline>console=ttyS0 quiet mitigations=off no_timer_check</cmdline>
+  </os>
+  <features><acpi/></features>`, image(t, "tiny"))
+	return h.startGuest(t, name, mebibytes, system, `<memballoon model='virtio'><stats period='1'/></memballoon>`)
+}
+
+func (m *Machine) startGuest(t *testing.T, name string, mebibytes int, system, devices string) *Guest {
+	t.Helper()
+	g := &Guest{Name: name, On: m}
+	definition := fmt.Sprintf(domainXML, name, mebibytes, system, devices, g.console())
+	must(t, m.feed(strings.NewReader(definition), "virsh", "-c", "qemu:///system", "define /dev/stdin; start "+name).Err())
+	g.Tick(t)
+	return g
+}
+
+func (g *Guest) console() string { return "/var/log/libvirt/qemu/" + g.Name + "-console.log" }
+
+// PID returns the id of the guest's QEMU process.
+func (g *Guest) PID(t *testing.T) int {
+	t.Helper()
+	return g.On.PID(t, "/run/libvirt/qemu/"+g.Name+".pid")
+}
+
+var tickLine = regexp.MustCompile(`TICK (\S+) ([0-9a-f]+)\r?\n`)
+
+// Tick returns the guest's last line, and waits for one if there is none yet.
+func (g *Guest) Tick(t *testing.T) (tick Tick) {
+	t.Helper()
+	Eventually(t, g.Name+" to print", func() (err error) {
+		tail := g.On.Try("tail", "-n", "3", g.console())
+		lines := tickLine.FindAllStringSubmatch(tail.Stdout, -1)
+		if len(lines) == 0 {
+			return fmt.Errorf("its console ends in %q %s", tail.Stdout, tail.Stderr)
+		}
+		last := lines[len(lines)-1]
+		tick.Boot = last[1]
+		tick.Count, err = strconv.ParseUint(last[2], 16, 64)
+		return err
+	})
+	return tick
+}
+
+// KeepsCounting fails unless the guest is in the same boot as at before, and
+// counts on from where it is now.
+func (g *Guest) KeepsCounting(t *testing.T, before Tick) {
+	t.Helper()
+	from := max(before.Count, g.Tick(t).Count)
+	Eventually(t, g.Name+" to count on", func() error {
+		now := g.Tick(t)
+		if now.Boot != before.Boot {
+			t.Fatalf("%s was booted again: %v, then %v", g.Name, before, now)
+		}
+		return Expect(now.Count > from, "it stands at %d", now.Count)
+	})
+}

@@ -1,0 +1,129 @@
+//go:build lab
+
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+// Nested is a whole Debian hypervisor, with systemd, in a QEMU guest. It is
+// the only place where a test may really reboot or suspend.
+type Nested struct {
+	Machine
+	dir string
+}
+
+// StartNested boots a fresh copy of the image and waits until it is up.
+func StartNested(t *testing.T) *Nested {
+	t.Helper()
+	base, port := image(t, "nested"), freePort(t)
+	n := &Nested{dir: scratch(t)}
+	n.wrap = func(argv []string) []string {
+		return []string{
+			"ssh", "-F", "/dev/null", "-i", base + "/key", "-p", port,
+			"-o", "BatchMode=yes", "-o", "IdentitiesOnly=yes", "-o", "LogLevel=ERROR",
+			"-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=/dev/null",
+			"-o", "ConnectTimeout=20", "-o", "ServerAliveInterval=20",
+			// A login takes seconds under emulation, so commands share one.
+			"-o", "ControlMaster=auto", "-o", "ControlPersist=120", "-o", "ControlPath=" + n.dir + "/ssh",
+			"root@127.0.0.1", shellQuote(argv),
+		}
+	}
+	n.microDisk = func(*testing.T) string { return "/var/lib/libvirt/images/micro.img" }
+	n.boot(t, base, port)
+	Eventually(t, "the nested host to boot", func() error {
+		state := n.Try("systemctl", "is-system-running", "--wait")
+		// "degraded" too is a finished boot, though the command then fails.
+		if strings.HasPrefix(state.Stdout, "degraded") {
+			return nil
+		}
+		return state.Err()
+	})
+	n.Put(t, filepath.Join(image(t, "micro"), "boot.img"), n.microDisk(t))
+	return n
+}
+
+func (n *Nested) boot(t *testing.T, base, port string) {
+	t.Helper()
+	console, err := os.Create(filepath.Join(n.dir, "console.log"))
+	must(t, err)
+	defer console.Close()
+	qemu := exec.Command("qemu-system-x86_64",
+		"-machine", "pc", "-accel", "tcg", "-cpu", "qemu64", "-m", "2048", "-nodefaults", "-display", "none",
+		"-kernel", base+"/vmlinuz", "-initrd", base+"/initrd",
+		"-append", "root=/dev/vda rw console=ttyS0 quiet mitigations=off apparmor=0",
+		"-drive", "file="+base+"/base.img,format=raw,if=virtio,snapshot=on", "-device", "virtio-rng-pci",
+		// With restrict=on the guest can reach nothing; only ssh goes in.
+		"-nic", "user,model=virtio-net-pci,restrict=on,hostfwd=tcp:127.0.0.1:"+port+"-:22",
+		"-serial", "stdio")
+	qemu.Stdout, qemu.Stderr = console, console
+	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	must(t, qemu.Start())
+	t.Cleanup(func() {
+		_ = qemu.Process.Kill()
+		_ = qemu.Wait()
+		if t.Failed() {
+			out, _ := os.ReadFile(console.Name())
+			t.Logf("the nested host's console:\n%s", out)
+		}
+	})
+}
+
+// Put copies a file into the nested host, for anyone to read and run.
+func (n *Nested) Put(t *testing.T, from, to string) {
+	t.Helper()
+	file, err := os.Open(from)
+	must(t, err)
+	defer file.Close()
+	must(t, n.feed(file, "install", "-D", "/dev/stdin", to).Err())
+}
+
+// Property returns a property of a unit, such as "MainPID".
+func (n *Nested) Property(t *testing.T, unit, name string) string {
+	t.Helper()
+	return n.Run(t, "systemctl", "show", "--value", "--property", name, unit)
+}
+
+// MainPID returns a service's main process, or 0.
+func (n *Nested) MainPID(t *testing.T, unit string) int {
+	t.Helper()
+	pid, err := strconv.Atoi(n.Property(t, unit, "MainPID"))
+	must(t, err)
+	return pid
+}
+
+// DropIn adds settings to a unit, until the test ends.
+func (n *Nested) DropIn(t *testing.T, unit, settings string) {
+	t.Helper()
+	path := "/etc/systemd/system/" + unit + ".d/lab.conf"
+	n.WriteFile(t, path, settings)
+	n.Run(t, "systemctl", "daemon-reload")
+	t.Cleanup(func() {
+		must(t, errors.Join(n.Try("rm", path).Err(), n.Try("systemctl", "daemon-reload").Err()))
+	})
+}
+
+func freePort(t *testing.T) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer listener.Close()
+	return fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
+}
+
+func shellQuote(argv []string) string {
+	quoted := make([]string, len(argv))
+	for i, arg := range argv {
+		quoted[i] = "'" + strings.ReplaceAll(arg, "'", `'\''`) + "'"
+	}
+	return strings.Join(quoted, " ")
+}

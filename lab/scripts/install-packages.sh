@@ -1,0 +1,16 @@
+#!/bin/bash
+# Install the Debian packages that the lab needs and this machine lacks.
+set -euo pipefail
+packages=(
+	libvirt-daemon-system libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 qemu-utils
+	binutils busybox-static cpio e2fsprogs iproute2 mmdebstrap openssh-client procps systemd
+	prometheus shellcheck gcc libc6-dev make
+)
+missing=()
+for package in "${packages[@]}"; do
+	[ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+[ "$(id -u)" -eq 0 ] || { echo "run this as root, to install: ${missing[*]}" >&2; exit 1; }
+apt-get -qq update
+DEBIAN_FRONTEND=noninteractive apt-get -qq install -y --no-install-recommends "${missing[@]}"
