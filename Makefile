@@ -5,9 +5,9 @@ RUN ?= .
 
 LINT_VERSION := 2.15.0
 LINT := $(shell go env GOPATH)/bin/golangci-lint
-LAB_TEST := go test -tags lab -count=1 -timeout 40m -v ./lab
+LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
-.PHONY: build test lint lab lab-nested lab-packages install
+.PHONY: build test lint linter lab lab-nested lab-all lab-images lab-packages install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o rejuvd ./cmd/rejuvd
@@ -15,19 +15,28 @@ build:
 test:
 	go test ./...
 
-lint:
+lint: linter
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on: $$unformatted" >&2; exit 1; }
 	go vet ./...
 	go vet -tags lab,lab_inside ./lab/...
-	@test "$$($(LINT) version --short 2>/dev/null)" = $(LINT_VERSION) || \
-		GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 	$(LINT) run --allow-parallel-runners
+
+linter:
+	@test "$$($(LINT) version --short 2>/dev/null)" = $(LINT_VERSION) || \
+		CGO_ENABLED=0 GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 
 lab: lab-packages
 	$(LAB_TEST) -run '$(RUN)' -skip '^TestNested'
 
 lab-nested: lab-packages
 	$(LAB_TEST) -run '^TestNested/$(RUN)'
+
+lab-all: lab-packages
+	$(LAB_TEST)
+
+# The tests build what they lack; this does it ahead of them.
+lab-images: lab-packages
+	for name in micro tiny nested; do bash lab/scripts/image.sh $$name || exit; done
 
 lab-packages:
 	bash lab/scripts/install-packages.sh

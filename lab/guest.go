@@ -3,11 +3,16 @@
 package lab
 
 import (
+	"bufio"
 	"fmt"
+	"html"
+	"net"
+	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // Guest is a domain that prints its boot id and a counter once a second.
@@ -28,9 +33,9 @@ const domainXML = `<domain type='qemu'>
   <memory unit='MiB'>%[2]d</memory>
   %[3]s
   <devices>
-    %[4]s
     <controller type='usb' model='none'/>
-    <serial type='file'><source path='%[5]s' append='on'/></serial>
+    <serial type='file'><source path='%[5]s' append='on'/><target port='0'/></serial>
+    %[4]s
   </devices>
 </domain>`
 
@@ -57,19 +62,24 @@ func (h *Host) StartLinux(t *testing.T, name string, mebibytes int) *Guest {
     <cmdline>console=ttyS0 quiet mitigations=off no_timer_check</cmdline>
   </os>
   <features><acpi/></features>`, image(t, "tiny"))
-	return h.startGuest(t, name, mebibytes, system, `<memballoon model='virtio'><stats period='1'/></memballoon>`)
+	devices := fmt.Sprintf(`<memballoon model='virtio'><stats period='1'/></memballoon>
+    <serial type='unix'><source mode='bind' path='%s'/><target port='1'/></serial>`, orderSocket(name))
+	return h.startGuest(t, name, mebibytes, system, devices)
 }
 
 func (m *Machine) startGuest(t *testing.T, name string, mebibytes int, system, devices string) *Guest {
 	t.Helper()
 	g := &Guest{Name: name, On: m}
-	definition := fmt.Sprintf(domainXML, name, mebibytes, system, devices, g.console())
-	must(t, m.feed(strings.NewReader(definition), "virsh", "-c", "qemu:///system", "define /dev/stdin; start "+name).Err())
+	definition := fmt.Sprintf(domainXML, html.EscapeString(name), mebibytes, system, devices, g.console())
+	must(t, m.feed(strings.NewReader(definition), "virsh", "-c", "qemu:///system", "define", "/dev/stdin").Err())
+	m.Virsh(t, "start", name)
 	g.Tick(t)
 	return g
 }
 
-func (g *Guest) console() string { return "/var/log/libvirt/qemu/" + g.Name + "-console.log" }
+func (g *Guest) console() string {
+	return "/var/log/libvirt/qemu/" + url.QueryEscape(g.Name) + "-console.log"
+}
 
 // PID returns the id of the guest's QEMU process.
 func (g *Guest) PID(t *testing.T) int {
@@ -108,4 +118,32 @@ func (g *Guest) KeepsCounting(t *testing.T, before Tick) {
 		}
 		return Expect(now.Count > from, "it stands at %d", now.Count)
 	})
+}
+
+// AwaitJob waits until an operation, such as "Save", is moving the guest's memory.
+func (g *Guest) AwaitJob(t *testing.T, operation string) {
+	t.Helper()
+	Eventually(t, operation+" of "+g.Name, func() error {
+		job := g.On.Try("virsh", "-c", "qemu:///system", "domjobinfo", g.Name)
+		moving := strings.Contains(job.Stdout, operation) && strings.Contains(job.Stdout, "Memory processed")
+		return Expect(moving, "%s%s", job.Stdout, job.Stderr)
+	})
+}
+
+func orderSocket(guest string) string { return "/run/" + url.QueryEscape(guest) + ".orders" }
+
+// Touch has a guest from StartLinux write to some of its RAM, and free it again.
+func (h *Host) Touch(t *testing.T, g *Guest, mebibytes int) {
+	t.Helper()
+	port, err := net.Dial("unix", "/proc/"+h.init+"/root"+orderSocket(g.Name))
+	must(t, err)
+	defer port.Close()
+	must(t, port.SetDeadline(time.Now().Add(patience)))
+	_, err = fmt.Fprintln(port, mebibytes)
+	must(t, err)
+	lines := bufio.NewScanner(port)
+	for lines.Scan() && !strings.HasPrefix(lines.Text(), "status") {
+		continue // the terminal's echo
+	}
+	must(t, Expect(lines.Text() == "status 0", "%s answered %q, %v", g.Name, lines.Text(), lines.Err()))
 }

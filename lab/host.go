@@ -5,12 +5,14 @@ package lab
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"fmt"
 	"os/exec"
 	"path/filepath"
 	"strconv"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // Host is a hypervisor without systemd, in process, mount, network and UTS
@@ -102,9 +104,15 @@ func ServiceCommand(verb, daemon string) []string {
 	return []string{"bash", script("host.sh"), verb, daemon}
 }
 
-// Background starts a command, and returns a function that waits for its end.
+// Background starts a command with no deadline, and returns a function that
+// waits for its end. It ends with the host at the latest.
 func (h *Host) Background(argv ...string) (wait func() Result) {
+	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan Result, 1)
-	go func() { done <- h.Try(argv...) }()
-	return func() Result { return <-done }
+	go func() { done <- h.execute(ctx, nil, argv) }()
+	return func() Result {
+		defer time.AfterFunc(patience, cancel).Stop()
+		defer cancel()
+		return <-done
+	}
 }

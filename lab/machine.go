@@ -17,7 +17,7 @@ import (
 
 // patience bounds each command and each wait. Only a failing test uses it up,
 // so it can be long enough for emulation on a loaded machine.
-const patience = 4 * time.Minute
+var patience = 6 * time.Minute
 
 // Machine is a place where commands run as root: a Host or a Nested.
 type Machine struct {
@@ -48,6 +48,10 @@ func (m *Machine) Try(argv ...string) Result { return m.feed(nil, argv...) }
 func (m *Machine) feed(stdin io.Reader, argv ...string) Result {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
+	return m.execute(ctx, stdin, argv)
+}
+
+func (m *Machine) execute(ctx context.Context, stdin io.Reader, argv []string) Result {
 	wrapped := m.wrap(argv)
 	cmd := exec.CommandContext(ctx, wrapped[0], wrapped[1:]...)
 	var stdout, stderr bytes.Buffer

@@ -3,13 +3,13 @@
 package lab
 
 import (
-	"crypto/sha256"
+	"bytes"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"syscall"
 	"testing"
 )
 
@@ -22,6 +22,7 @@ var (
 
 // Main builds rejuvd, runs the tests, cleans up, and returns the exit status.
 func Main(m *testing.M) int {
+	flag.DurationVar(&patience, "patience", patience, "how long a command or a wait may take")
 	defer func() { _ = os.RemoveAll(workDir) }()
 	if err := setUp(); err != nil {
 		fmt.Fprintln(os.Stderr, "lab:", err)
@@ -70,36 +71,15 @@ func scratch(t *testing.T) string {
 	return dir
 }
 
-// image returns the folder that scripts/NAME-image.sh fills. It is built once
-// for each version of the script, and shared by all checkouts.
+// image returns the folder that scripts/NAME-image.sh fills, and builds it if need be.
 func image(t *testing.T, name string) string {
 	t.Helper()
-	cache := os.Getenv("REJUVD_LAB_CACHE")
-	if cache == "" {
-		cache = "/var/cache/rejuvd-lab"
-	}
-	builder := script(name + "-image.sh")
-	recipe, err := os.ReadFile(builder)
-	must(t, err)
-	sum := sha256.Sum256(recipe)
-	dir := filepath.Join(cache, fmt.Sprintf("%s-%x", name, sum[:6]))
-
-	must(t, os.MkdirAll(cache, 0o755))
-	lock, err := os.Create(filepath.Join(cache, name+".lock"))
-	must(t, err)
-	defer lock.Close()
-	must(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
-	if _, err := os.Stat(dir); err == nil {
-		return dir
-	}
-	partial := dir + ".partial"
-	must(t, os.RemoveAll(partial))
-	must(t, os.Mkdir(partial, 0o755))
-	if out, err := exec.Command("bash", builder, partial).CombinedOutput(); err != nil {
-		t.Fatalf("%s: %v\n%s", builder, err, out)
-	}
-	must(t, os.Rename(partial, dir))
-	return dir
+	cmd := exec.Command("bash", script("image.sh"), name)
+	var log bytes.Buffer
+	cmd.Stderr = &log
+	dir, err := cmd.Output()
+	must(t, Expect(err == nil, "build the %s image: %v\n%s", name, err, &log))
+	return string(bytes.TrimSpace(dir))
 }
 
 func must(t *testing.T, err error) {

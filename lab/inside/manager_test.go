@@ -115,8 +115,12 @@ func TestCollateralIsWhatARestartTakesDown(t *testing.T) {
 
 	must(t, m.Restart(t.Context(), "base"))
 	eventually(t, "all jobs to end", func() bool { return systemctl(t, "list-jobs", "--no-legend") == "" })
-	hit := slices.DeleteFunc(others, func(unit string) bool { return mainPID(t, m, unit) == before[unit] })
-	if len(hit) == 0 || !slices.Equal(predicted, hit) {
+	// Whether StopPropagatedFrom acts on a restart depends on systemd's version,
+	// so it must always be predicted.
+	hit := slices.DeleteFunc(others, func(unit string) bool {
+		return unit != "stops.service" && mainPID(t, m, unit) == before[unit]
+	})
+	if len(hit) < 2 || !slices.Equal(predicted, hit) {
 		t.Errorf("predicted %v, but the restart took down %v", predicted, hit)
 	}
 }

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Build a diskless Linux guest, DIR/{vmlinuz,initrd}, that prints
 # "TICK <boot id> <counter>" (in hex) once a second and has a balloon driver.
+# For each number N on its second serial port, it writes to N MiB of RAM and frees them.
 set -euo pipefail
 cd "${1:?usage: tiny-image.sh DIR}"
 mkdir -p fs/{bin,dev,proc,mod}
@@ -22,6 +23,8 @@ cat >fs/init <<-'INIT'
 	/bin/busybox --install -s /bin
 	mount -t proc proc /proc
 	for m in $(cat /mod/order); do [ -e /mod/$m.ko ] && insmod /mod/$m.ko; done
+	mount -t devtmpfs dev /dev
+	while read -r size; do dd if=/dev/zero of=/dev/null bs=${size}M count=1 2>/dev/null; echo "status $?"; done <>/dev/ttyS1 >&0 &
 	id=$(cat /proc/sys/kernel/random/boot_id) n=0
 	while :; do n=$((n + 1)); printf "TICK %s %x\n" $id $n; sleep 1; done
 INIT
