@@ -125,17 +125,14 @@ func (s *Samples) fit(f *flush, budget int64) error {
 	}
 	for size > budget && len(f.parts) > 0 {
 		oldest := f.oldestFirst()
-		ended := slices.IndexFunc(oldest, func(p *part) bool { return !f.ended(p) })
+		excess := float64(size-budget) / float64(size)
 		switch {
-		case ended != 0:
-			if ended > 0 {
-				oldest = oldest[:ended]
-			}
-			s.evictShare(f, oldest, float64(size-budget)/float64(size))
+		case f.ended(oldest[0]):
+			s.evictShare(f, slices.DeleteFunc(oldest, func(p *part) bool { return !f.ended(p) }), excess)
 		case f.coarseness < maxCoarseness:
 			f.coarseness++
 		default:
-			s.evictShare(f, oldest, float64(size-budget)/float64(size))
+			s.evictShare(f, oldest, excess)
 		}
 		if size, err = s.estimate(f); err != nil {
 			return err

@@ -104,6 +104,7 @@ func (s *Samples) begin() *flush {
 		f.parts = append(f.parts, &parts[len(parts)-1])
 		one.pending = nil
 	}
+	s.waiting = 0
 	s.mu.Unlock()
 	f.batch++
 	slices.SortFunc(f.parts, func(a, b *part) int { return cmp.Compare(a.id, b.id) })
@@ -115,8 +116,7 @@ func (s *Samples) putBack(f *flush) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, p := range f.parts {
-		p.pending = append(p.points, p.pending...)
-		s.boundPending(p.series)
+		s.requeue(p.series, p.points)
 	}
 }
 
@@ -141,16 +141,16 @@ func (s *Samples) due(f *flush, p *part) bool {
 		return true
 	}
 	turn := (p.id/foldNeighbours+f.batch)%(foldCycle>>f.coarseness) == 0
-	return turn && (waiting > 0 || s.overdue(f, p))
+	return turn && (waiting > 0 || s.overdue(f, p.first))
 }
 
-func (s *Samples) overdue(f *flush, p *part) bool {
-	return p.first < s.cutoff-expirySlack*f.settings.Retention.Seconds()
+func (s *Samples) overdue(f *flush, first float64) bool {
+	return first < s.cutoff-expirySlack*f.settings.Retention.Seconds()
 }
 
 // appendBatch is the usual flush: one transaction on the file in place.
 func (s *Samples) appendBatch(f *flush) error {
-	idle := !slices.ContainsFunc(f.parts, func(p *part) bool { return len(p.points) > 0 || s.overdue(f, p) })
+	idle := !slices.ContainsFunc(f.parts, func(p *part) bool { return len(p.points) > 0 || s.overdue(f, p.first) })
 	if idle && len(s.evicted) == 0 && s.Fault() == nil {
 		f.state = s.state
 		return s.file.ready()
@@ -215,10 +215,10 @@ func (s *Samples) writeParts(file *records, f *flush) error {
 
 // roll adds a series' tail and new points to its history.
 func (s *Samples) roll(f *flush, p *part, h *history) {
-	if s.overdue(f, p) {
+	h.add(append(p.tailSamples(), p.points...), f.coarseness)
+	if s.overdue(f, h.first()) {
 		h.expire(s.cutoff)
 	}
-	h.add(append(p.tailSamples(), p.points...), f.coarseness)
 }
 
 func (s *Samples) fold(file *records, f *flush, p *part, h *history) error {

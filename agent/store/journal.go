@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -120,7 +121,7 @@ func (j *Journal) Actions() []Action {
 }
 
 // PutAction adds an action and gives it an ID, or updates one that has an ID.
-// A new action that cannot be written is forgotten, and must not be carried out.
+// A new action is refused while there is a Fault; it is then forgotten, and must not be carried out.
 // An update that cannot be written is kept for Retry.
 func (j *Journal) PutAction(action *Action) error {
 	if action.ID == 0 {
@@ -142,6 +143,10 @@ func (j *Journal) addAction(action *Action) error {
 	r, err := actionRow(j.actions.nextID(), *action)
 	if err != nil {
 		return unrecordable(err)
+	}
+	// This finds damage that came after the caller looked at Fault.
+	if err := cmp.Or(j.commit(), j.distrusted); err != nil {
+		return err
 	}
 	if err := j.commit(&table[Action]{kind: kindAction, rows: []row[Action]{r}}); err != nil {
 		j.actions.erase(r.id) // after a failed sync the file may have it all the same

@@ -11,7 +11,8 @@ import (
 
 const (
 	defaultMaxBytes = 256 << 20
-	leastMaxBytes   = 128 << 10
+	// leastMaxBytes dwarfs the pages that bbolt needs for itself, which the shares of the cap ignore.
+	leastMaxBytes = 1 << 20
 	// maxPending bounds the points that wait for the disk, at 64 bytes each.
 	maxPending = 1 << 18
 	// releaseEvery is the number of reads after which the mapped pages are given back.
@@ -22,7 +23,7 @@ const (
 type SampleSettings struct {
 	// Retention is in host time. Zero keeps points until the cap evicts them.
 	Retention time.Duration
-	// MaxBytes caps the file. Zero means 256 MiB, and the least is 128 KiB.
+	// MaxBytes caps the file. Zero means 256 MiB, and the least is 1 MiB.
 	MaxBytes int64
 }
 
@@ -50,9 +51,11 @@ type Samples struct {
 	latest   float64
 	// interval is the time between the last two points of a series.
 	interval float64
-	size     int64
-	fault    error
-	closed   bool
+	// waiting counts the series that have pending points, and so share maxPending.
+	waiting int
+	size    int64
+	fault   error
+	closed  bool
 }
 
 // Append adds a point in memory. One that is older than the last of its series is ignored.
@@ -75,12 +78,27 @@ func (s *Samples) Append(key SeriesKey, point Point) {
 		s.interval = host - one.last
 	}
 	one.last, s.latest = host, max(s.latest, host)
+	if len(one.pending) == 0 {
+		s.waiting++
+	}
 	one.pending = append(one.pending, sampleOf(point))
 	s.boundPending(one)
 }
 
+// requeue puts points that the file does not have back before the pending ones.
+func (s *Samples) requeue(one *series, points []sample) {
+	if len(points) == 0 {
+		return
+	}
+	if len(one.pending) == 0 {
+		s.waiting++
+	}
+	one.pending = append(points, one.pending...)
+	s.boundPending(one)
+}
+
 func (s *Samples) boundPending(one *series) {
-	if limit := max(16, maxPending/len(s.series)); len(one.pending) > limit {
+	if limit := max(16, maxPending/s.waiting); len(one.pending) > limit {
 		one.pending = thin(one.pending, limit)
 	}
 }

@@ -151,9 +151,9 @@ func (s *Samples) giveUpFile(err error) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for key, one := range s.series {
-		one.pending = append(one.tailSamples(), one.pending...)
+		s.requeue(one, one.tailSamples())
 		one.index, one.indexed, one.tail = newIndex(), false, encoder{}
-		if s.boundPending(one); len(one.pending) == 0 {
+		if len(one.pending) == 0 {
 			delete(s.series, key)
 		}
 	}
