@@ -92,7 +92,9 @@ func (d *Duration) UnmarshalText(text []byte) (err error) {
 }
 
 // Size is an amount of memory or disk written like "2GiB".
-type Size struct{ Bytes float64 }
+type Size struct {
+	Bytes float64 `toml:"-"`
+}
 
 // UnmarshalText reads a size.
 func (s *Size) UnmarshalText(text []byte) (err error) {

@@ -1,12 +1,13 @@
 package configs
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
@@ -21,53 +22,86 @@ type key struct {
 	form string
 }
 
-func (k key) path() string { return strings.TrimPrefix(k.table+"."+k.name, ".") }
+func (k key) path() string { return join(k.table, k.name) }
 
 // explain rewrites the decoder's error to name the line, the cause and the fix.
-func explain(err error, lines []string) error {
+func explain(err error, file source) error {
 	var unknown *toml.StrictMissingError
 	if errors.As(err, &unknown) {
 		var all []error
-		for _, one := range unknown.Errors {
+		for _, one := range unknown.Errors[:min(len(unknown.Errors), maxFaults)] {
 			line, _ := one.Position()
 			all = append(all, fmt.Errorf("line %d: %s", line, explainUnknown(one.Key())))
 		}
 		return errors.Join(all...)
 	}
-	var malformed *toml.DecodeError
-	if !errors.As(err, &malformed) {
-		return errors.New(strings.TrimPrefix(err.Error(), "toml: "))
+	cause := printable(strings.TrimPrefix(err.Error(), "toml: "))
+	line := failedLine(err, file)
+	if line == 0 {
+		return errors.New(cause)
 	}
-	line, _ := malformed.Position()
-	text := strings.TrimSpace(lines[min(max(line, 1), len(lines))-1])
-	return fmt.Errorf("line %d: %s, in: %.120s", line, explainMalformed(malformed, text), strings.ToValidUTF8(text, "?"))
+	text, table := file.line(line)
+	return fmt.Errorf("line %d: %s, in: %.120s", line, explainMalformed(cause, text, table), printable(text))
 }
 
-func explainMalformed(err *toml.DecodeError, line string) string {
-	cause := strings.TrimPrefix(err.Error(), "toml: ")
+func failedLine(err error, file source) int {
+	var malformed *toml.DecodeError
+	if errors.As(err, &malformed) {
+		line, _ := malformed.Position()
+		return line
+	}
+	// The decoder gives no position for a duration or a size that is not in quotes.
+	known := knownKeys(reflect.TypeFor[Config](), "")
+	for _, e := range file.entries {
+		quoted := func(k key) bool { return strings.HasSuffix(e.path, k.name) && strings.Contains(k.form, "in quotes") }
+		if e.bare != "" && slices.ContainsFunc(known, quoted) && strings.HasPrefix(err.Error(), strconv.Quote(e.bare)) {
+			return file.lineAt(e.offset)
+		}
+	}
+	return 0
+}
+
+// printable keeps the file's bytes from acting on a terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '\t' || unicode.IsGraphic(r) {
+			return r
+		}
+		return utf8.RuneError
+	}, text)
+}
+
+func explainMalformed(cause, line, table string) string {
+	code, _, _ := strings.Cut(line, "#")
 	switch {
 	case !utf8.ValidString(line):
 		return "this is not UTF-8; save the file as UTF-8"
-	case strings.ContainsAny(line, "“”‘’„"):
-		return `curly quotes; write plain ones (")`
-	case strings.Contains(line, "\u00a0"):
-		return "a no-break space; write a plain space"
 	case strings.Contains(line, "\r"):
 		return "lines end in a bare carriage return; save the file with Unix line ends"
+	case strings.ContainsAny(code, "“”‘’„"):
+		return `curly quotes; write plain ones (")`
+	case strings.Contains(code, "\u00a0"):
+		return "a no-break space; write a plain space"
+	case strings.Contains(cause, "already"):
+		return cause + "; keep only one"
+	case strings.Contains(cause, "; "):
+		return cause
 	}
-	name, _, _ := strings.Cut(strings.Trim(line, "[]"), "=")
+	name, _, _ := strings.Cut(code, "=")
+	path := join(table, strings.TrimSpace(name))
+	if strings.HasPrefix(code, "[") {
+		path = strings.Trim(code, "[] \t")
+	}
 	for _, k := range knownKeys(reflect.TypeFor[Config](), "") {
-		if k.name != strings.TrimSpace(name) {
-			continue
-		}
-		if strings.Contains(cause, "cannot ") {
-			return fmt.Sprintf("%s must be %s", k.name, k.form)
-		}
-		if !strings.Contains(cause, "; write") && !strings.Contains(cause, "already") {
-			return fmt.Sprintf("%s (%s must be %s)", cause, k.name, k.form)
+		switch {
+		case k.path() != path:
+		case strings.Contains(cause, "cannot "):
+			return fmt.Sprintf("%s must be %s", path, k.form)
+		default:
+			return fmt.Sprintf("%s (%s must be %s)", cause, path, k.form)
 		}
 	}
-	return cause
+	return cause + `; a line holds a [table], a key = "value" or a # comment`
 }
 
 func explainUnknown(path []string) string {
@@ -114,7 +148,7 @@ func formOf(t reflect.Type, path string) (string, reflect.Type) {
 		return `a duration in quotes, like "15s" or "30d"`, nil
 	case t == reflect.TypeFor[Size]():
 		return `a size in quotes, like "2GiB"`, nil
-	case t.Kind() == reflect.String || reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()):
+	case t.Kind() == reflect.String:
 		return "text in quotes", nil
 	case t.Kind() == reflect.Bool:
 		return "true or false", nil
@@ -125,6 +159,6 @@ func formOf(t reflect.Type, path string) (string, reflect.Type) {
 	case t.Kind() == reflect.Slice:
 		return `a list, like ["first", "second"]`, nil
 	default:
-		return "a number, without quotes", nil
+		return "a whole number, without quotes", nil
 	}
 }

@@ -59,9 +59,9 @@ func parse(data []byte) (Config, error) {
 	}
 	config := Default()
 	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&config); err != nil {
-		return Config{}, explain(err, strings.Split(string(data), "\n"))
+		return Config{}, explain(err, newSource(data))
 	}
-	return config, config.validate()
+	return config, config.validate(newSource(data))
 }
 
 func (c *Config) anchorPaths(dir string) {

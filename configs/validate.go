@@ -13,59 +13,103 @@ import (
 
 var watchName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]{0,63}$`)
 
-// faults gathers everything that is wrong, so that one run shows it all.
-type faults []error
+// maxFaults keeps the error readable, and quick to make for a huge file.
+const maxFaults = 20
 
-func (f *faults) unless(ok bool, format string, args ...any) {
-	if !ok {
-		*f = append(*f, fmt.Errorf(format, args...))
+// faults gathers what is wrong, so that one run shows it all.
+type faults struct {
+	source
+	found []error
+}
+
+func (f *faults) unless(ok bool, key, format string, args ...any) {
+	if ok || len(f.found) == maxFaults {
+		return
 	}
+	err := fmt.Errorf(format, args...)
+	if line := f.lineOf(key); line > 0 {
+		err = fmt.Errorf("line %d: %w", line, err)
+	}
+	f.found = append(f.found, err)
 }
 
 func (f *faults) oneOf(key, value string, allowed ...string) {
-	f.unless(slices.Contains(allowed, value), `%s is %q; it must be one of "%s"`, key, value, strings.Join(allowed, `", "`))
+	f.unless(slices.Contains(allowed, value), key, `%s is %q; it must be one of "%s"`, key, value, strings.Join(allowed, `", "`))
 }
 
 func (f *faults) atLeast(key string, value Duration, least time.Duration) {
-	f.unless(value.Duration >= least, "%s is %v; it must be at least %v", key, value, least)
+	f.unless(value.Duration >= least, key, "%s is %v; it must be at least %v", key, value, least)
 }
 
-func (c *Config) validate() error {
-	var f faults
+func (f *faults) path(key, value string) {
+	f.unless(!strings.HasPrefix(value, "~") && !strings.HasPrefix(value, "$"), key,
+		"%q is not expanded as in a shell; write the path in full", value)
+}
+
+func (c *Config) validate(file source) error {
+	f := &faults{source: file}
 	f.oneOf("mode", c.Mode, Observe, Act)
-	f.unless(c.StateDir != "", "state_dir is empty; name a folder, or leave the key out")
-	f.unless(c.Socket != "", "socket is empty; name a path, or leave the key out")
+	f.unless(c.StateDir != "", "state_dir", "state_dir is empty; name a folder, or leave the key out")
+	f.path("state_dir", c.StateDir)
+	f.unless(c.Socket != "", "socket", "socket is empty; name a path, or leave the key out")
+	f.path("socket", c.Socket)
 	f.oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
 	f.oneOf("log.format", c.Log.Format, "text", "json")
-	f.unless(c.Metrics.Listen == "" || isAddress(c.Metrics.Listen),
+	f.unless(c.Metrics.Listen == "" || isAddress(c.Metrics.Listen), "metrics.listen",
 		`metrics.listen is %q; write it like "127.0.0.1:19100", or "" for no metrics`, c.Metrics.Listen)
 	f.atLeast("sample.interval", c.Sample.Interval, 50*time.Millisecond)
 	f.atLeast("detect.min_span", c.Detect.MinSpan, time.Millisecond)
 	f.atLeast("detect.horizon", c.Detect.Horizon, time.Millisecond)
-	f.unless(c.Storage.Retention.Duration > c.Detect.MinSpan.Duration,
+	f.unless(c.Storage.Retention.Duration > c.Detect.MinSpan.Duration, "storage.retention",
 		"storage.retention is %v, so no series would ever reach detect.min_span (%v); raise it", c.Storage.Retention, c.Detect.MinSpan)
-	f.unless(c.Storage.MaxSize.Bytes >= 1<<20 && c.Storage.MaxSize.Bytes <= 1<<40, `storage.max_size must be from "1MiB" to "1TiB"`)
+	f.unless(c.Storage.MaxSize.Bytes >= 1<<20 && c.Storage.MaxSize.Bytes <= 1<<40, "storage.max_size",
+		`storage.max_size is %g bytes; it must be from "1MiB" to "1TiB"`, c.Storage.MaxSize.Bytes)
 	f.atLeast("restart.lead_time", c.Restart.LeadTime, time.Millisecond)
-	f.unless(c.Restart.Budget >= 0, "restart.budget is %d; it must be 0 or more", c.Restart.Budget)
+	f.unless(c.Restart.Budget >= 0, "restart.budget", "restart.budget is %d; it must be 0 or more", c.Restart.Budget)
 	f.atLeast("restart.budget_period", c.Restart.BudgetPeriod, time.Second)
 	f.atLeast("restart.timeout", c.Restart.Timeout, time.Second)
-	for i, watch := range c.Watch {
-		watch.validate(&f, i+1)
-		f.unless(slices.IndexFunc(c.Watch, func(w Watch) bool { return w.Name == watch.Name }) == i,
-			"two watches are named %q; give each a name of its own", watch.Name)
-	}
-	return errors.Join(f...)
+	validateWatches(f, c.Watch)
+	return errors.Join(f.found...)
 }
 
-func (w Watch) validate(f *faults, position int) {
-	f.unless(watchName.MatchString(w.Name),
-		"watch %d is named %q; give it a name of up to 64 letters, digits and . _ @ -", position, w.Name)
+func validateWatches(f *faults, watches []Watch) {
+	type subject struct{ unit, pidFile, process string }
+	named, watcher := map[string]bool{}, map[subject]string{}
+	for i, w := range watches {
+		table := watchPath(i + 1)
+		w.validate(f, table)
+		f.unless(w.Name == "" || !named[w.Name], table+".name", "two watches are named %q; give each a name of its own", w.Name)
+		// Two watches of one process would each restart it, on a budget of their own.
+		watched := subject{strings.TrimSuffix(w.Unit, ".service"), w.PIDFile, w.Process}
+		other, taken := watcher[watched]
+		f.unless(!taken || watched == subject{}, table, "watches %q and %q watch the same thing; remove one", other, w.Name)
+		named[w.Name], watcher[watched] = true, w.Name
+	}
+}
+
+func (w Watch) validate(f *faults, table string) {
+	f.unless(w.Name != "", table, `this watch has no name; add one, like name = "ovs"`)
+	f.unless(w.Name == "" || watchName.MatchString(w.Name), table+".name",
+		"a watch is named %q; give it a name of up to 64 letters, digits and . _ @ -, with no spaces", w.Name)
 	ways := slices.DeleteFunc([]string{w.Unit, w.PIDFile, w.Process}, func(s string) bool { return s == "" })
-	f.unless(len(ways) == 1, "watch %q needs exactly one of unit, pid_file and process", w.Name)
-	f.unless(w.Restart == nil || len(w.Restart) > 0 && w.Restart[0] != "",
-		`watch %q has an empty restart command; write it like ["/usr/local/sbin/restart-it", "--now"], or leave the key out`, w.Name)
-	f.unless(w.MemoryLimit.Bytes == 0 || w.MemoryLimit.Bytes >= 64<<10,
+	f.unless(len(ways) == 1, table, "watch %q needs exactly one of unit, pid_file and process", w.Name)
+	f.path(table+".pid_file", w.PIDFile)
+	f.unless(w.MemoryLimit.Bytes == 0 || w.MemoryLimit.Bytes >= 64<<10, table+".memory_limit",
 		`watch %q has a memory_limit of %g bytes; add a unit, like "2GiB"`, w.Name, w.MemoryLimit.Bytes)
+	if w.Restart == nil {
+		return
+	}
+	key, program := table+".restart", ""
+	if len(w.Restart) > 0 {
+		program = w.Restart[0]
+	}
+	f.unless(program != "", key,
+		`watch %q has an empty restart command; write it like ["/usr/local/sbin/restart-it", "--now"], or leave the key out`, w.Name)
+	// A space may belong to a folder's name, but not to a program that is looked up in PATH.
+	first, _, spaced := strings.Cut(program, " ")
+	f.unless(!spaced || strings.Contains(first, "/"), key,
+		`the restart command of watch %q runs without a shell; give each word its own quotes, like ["systemctl", "restart", "ovs"]`, w.Name)
+	f.path(key, program)
 }
 
 func isAddress(address string) bool {
