@@ -27,7 +27,7 @@ const (
 // Decision is what to do about one target.
 type Decision struct {
 	Step Step
-	// Signal is the one that runs out first.
+	// Signal is the one that calls for action first.
 	Signal string
 	// DueIn is the time until the action, when the step is Wait.
 	DueIn   float64

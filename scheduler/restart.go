@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"math"
 	"slices"
 
 	"rejuvd/estimator"
@@ -58,15 +59,15 @@ func (r RestartRules) Decide(target Target) Decision {
 	if len(target.Aging) == 0 {
 		return Decision{Step: Leave}
 	}
-	signal, found := r.mostUrgent(target.Aging)
+	signal := r.mostUrgent(target.Aging)
 	decision := Decision{Signal: signal.Name}
-	if signal.Forecast == nil {
+	if !signal.runsOut() {
 		return decision.because(Report, "no_limit", "%s grows, but has no known limit to run into", signal.Name)
 	}
 	decision = decision.because(Report, "forecast", "%s runs out in about %s (%s at the earliest)",
-		signal.Name, units.Span(signal.Forecast.Estimate), units.Span(signal.Forecast.Low))
+		signal.Name, units.Span(max(0, signal.Forecast.Estimate)), units.Span(max(0, signal.Forecast.Low)))
 	switch {
-	case !found:
+	case signal.Forecast.Estimate > r.Horizon:
 		return decision.because(Report, "beyond_horizon", "that is beyond the horizon of %s", units.Span(r.Horizon))
 	case target.NoRemedy != "":
 		return decision.because(Report, "no_remedy", "%s", target.NoRemedy)
@@ -81,29 +82,42 @@ func (r RestartRules) Decide(target Target) Decision {
 	return decision
 }
 
-// mostUrgent picks the signal that may run out first, and reports whether it does so within the horizon.
-func (r RestartRules) mostUrgent(signals []AgingSignal) (AgingSignal, bool) {
-	within := func(s AgingSignal) bool { return s.Forecast != nil && s.Forecast.Estimate <= r.Horizon }
-	worst := signals[0]
-	for _, signal := range signals[1:] {
+// runsOut is false for a forecast that is missing or not a number: the unknown permits no action.
+func (s AgingSignal) runsOut() bool {
+	return s.Forecast != nil && !math.IsNaN(s.Forecast.Estimate) && !math.IsNaN(s.Forecast.Low)
+}
+
+// mostUrgent picks the signal whose restart is due first, so that a new verdict
+// that is still to be confirmed never puts off the restart for an old one.
+func (r RestartRules) mostUrgent(signals []AgingSignal) AgingSignal {
+	urgency := func(s AgingSignal) []float64 {
 		switch {
-		case signal.Forecast == nil, within(worst) && !within(signal):
-		case worst.Forecast == nil, within(signal) && !within(worst), signal.Forecast.Low < worst.Forecast.Low:
-			worst = signal
+		case !s.runsOut():
+			return []float64{math.Inf(1), math.Inf(1)}
+		case s.Forecast.Estimate > r.Horizon:
+			return []float64{math.Inf(1), s.Forecast.Low}
 		}
+		return []float64{max(0, r.untilDue(s), r.untilConfirmed(s)), s.Forecast.Low}
 	}
-	return worst, within(worst)
+	return slices.MinFunc(signals, func(a, b AgingSignal) int { return slices.Compare(urgency(a), urgency(b)) })
+}
+
+func (r RestartRules) untilDue(s AgingSignal) float64 { return s.Forecast.Low - r.LeadTime }
+
+// untilConfirmed lets confirming use up only a small share of the time that is left.
+func (r RestartRules) untilConfirmed(s AgingSignal) float64 {
+	return min(r.Confirm, s.Forecast.Low/4) - s.For
 }
 
 func (r RestartRules) time(decision Decision, signal AgingSignal) Decision {
-	if decision.DueIn = signal.Forecast.Low - r.LeadTime; decision.DueIn > 0 {
+	due, confirmed := r.untilDue(signal), r.untilConfirmed(signal)
+	decision.DueIn = max(0, due, confirmed)
+	switch {
+	case due > 0:
 		return decision.because(Wait, "not_due", "the restart is due in %s", units.Span(decision.DueIn))
-	}
-	// Confirming may use up only a small share of the time that is left.
-	if decision.DueIn = min(r.Confirm, signal.Forecast.Low/4) - signal.For; decision.DueIn > 0 {
+	case confirmed > 0:
 		return decision.because(Wait, "confirming", "the restart follows if the verdict stands for another %s", units.Span(decision.DueIn))
 	}
-	decision.DueIn = 0
 	return decision.because(Act, "due", "the restart is due")
 }
 
@@ -136,7 +150,7 @@ func didNotHelp(attempts []Attempt) bool {
 }
 
 func (r RestartRules) budgetSpent(attempts []Attempt, dueIn float64) (Reason, bool) {
-	if r.Budget == 0 {
+	if r.Budget <= 0 {
 		return Reason{"budget", "restart.budget is 0"}, true
 	}
 	used := 0
