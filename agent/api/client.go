@@ -62,12 +62,13 @@ func (c *Client) Rejuvenate(ctx context.Context, request Request) (Action, error
 func (c *Client) Samples(ctx context.Context, filter Filter) iter.Seq2[Series, error] {
 	return func(yield func(Series, error) bool) {
 		body, err := c.send(ctx, http.MethodGet, "/v1/samples?"+filter.query(), nil)
-		if err == nil {
-			defer func() { _ = body.Close() }()
-			err = readSeries(json.NewDecoder(body), func(series Series) bool { return yield(series, nil) })
-		}
 		if err != nil {
 			yield(Series{}, err)
+			return
+		}
+		defer func() { _ = body.Close() }()
+		if err := readSeries(json.NewDecoder(body), func(series Series) bool { return yield(series, nil) }); err != nil {
+			yield(Series{}, fmt.Errorf("the samples from %s are incomplete: %w; try again", c.socket, err))
 		}
 	}
 }

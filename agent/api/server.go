@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"io"
 	"iter"
 	"net/http"
+	"net/url"
 	"strconv"
 	"time"
 
@@ -126,12 +128,9 @@ func (h handlers) action(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h handlers) rejuvenate(w http.ResponseWriter, r *http.Request) error {
-	var request Request
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBody))
-	// A mistyped dry_run must not become a real run.
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&request); err != nil {
-		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request body: %v; send {"target": "service:NAME"}`, err)}
+	request, err := readRequest(w, r)
+	if err != nil {
+		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"target": "service:NAME", "dry_run": true}`, err)}
 	}
 	action, err := h.backend.Rejuvenate(r.Context(), request)
 	if err != nil {
@@ -140,11 +139,37 @@ func (h handlers) rejuvenate(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, action)
 }
 
+// readRequest is strict, since a dry_run that is mistyped or misplaced must not become a real run.
+func readRequest(w http.ResponseWriter, r *http.Request) (request Request, err error) {
+	if r.URL.RawQuery != "" {
+		return request, errors.New("this route takes no query")
+	}
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBody))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&request); err != nil {
+		return request, err
+	}
+	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
+		return request, errors.New("more follows the JSON object")
+	}
+	if request.Target == "" {
+		return request, errors.New("no target")
+	}
+	return request, nil
+}
+
 func readFilter(r *http.Request) (Filter, error) {
-	query := r.URL.Query()
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return Filter{}, &Error{http.StatusBadRequest, "bad query: " + err.Error()}
+	}
+	for name := range query {
+		if name != "target" && name != "signal" && name != "since" {
+			return Filter{}, &Error{http.StatusBadRequest, fmt.Sprintf("unknown parameter %q; use target, signal or since", name)}
+		}
+	}
 	filter := Filter{Target: query.Get("target"), Signal: query.Get("signal")}
 	if text := query.Get("since"); text != "" {
-		var err error
 		if filter.Since, err = units.ParseDuration(text); err != nil {
 			return Filter{}, &Error{http.StatusBadRequest, "since: " + err.Error()}
 		}
@@ -166,5 +191,5 @@ func reply[Body any](w http.ResponseWriter, code int, body Body) error {
 func replyError(w http.ResponseWriter, err error) {
 	failure := &Error{http.StatusInternalServerError, err.Error()}
 	errors.As(err, &failure)
-	_ = reply(w, failure.Code, failure)
+	_ = reply(w, cmp.Or(failure.Code, http.StatusInternalServerError), failure)
 }

@@ -55,13 +55,17 @@ func removeStale(path string) error {
 		return fmt.Errorf("%s exists and is not a socket; move it, or set another `socket` in the config", path)
 	}
 	conn, err := net.DialTimeout("unix", path, time.Second)
-	if errors.Is(err, unix.ECONNREFUSED) {
-		return os.Remove(path)
-	}
 	if err == nil {
 		_ = conn.Close()
+		return fmt.Errorf("another daemon already listens on %s; stop it, or set another `socket` in the config", path)
 	}
-	return fmt.Errorf("another daemon already listens on %s; stop it, or set another `socket` in the config", path)
+	if errors.Is(err, unix.ECONNREFUSED) {
+		err = os.Remove(path)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot replace the socket, which may be in use: %w; remove it, or set another `socket` in the config", err)
+	}
+	return nil
 }
 
 type peerKey struct{}
@@ -86,5 +90,7 @@ func withPeer(ctx context.Context, conn net.Conn) context.Context {
 
 func peerMayAct(ctx context.Context) bool {
 	uid, known := ctx.Value(peerKey{}).(int)
-	return known && (uid == 0 || uid == os.Geteuid())
+	return known && mayAct(uid, os.Geteuid())
 }
+
+func mayAct(peer, daemon int) bool { return peer == 0 || peer == daemon }
