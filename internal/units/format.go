@@ -29,8 +29,13 @@ const (
 	Year   = 365.25 * Day
 )
 
+const unknown = "unknown"
+
 // Amount prints a value to about three digits: "38 MiB", "1024", "12 ms".
 func (u Unit) Amount(value float64) string {
+	if math.IsNaN(value) {
+		return unknown
+	}
 	switch u {
 	case Bytes:
 		return byteSize(value)
@@ -93,9 +98,9 @@ func byteSize(value float64) string {
 
 func latency(seconds float64) string {
 	switch size := math.Abs(seconds); {
-	case size == 0 || size >= 1:
+	case size == 0 || size >= 0.9995:
 		return Number(seconds) + " s"
-	case size >= 1e-3:
+	case size >= 0.9995e-3:
 		return Number(seconds*1e3) + " ms"
 	default:
 		return Number(seconds*1e6) + " µs"
@@ -105,6 +110,10 @@ func latency(seconds float64) string {
 // Span prints a length of time in one plain unit: "45 seconds", "6 days", "2.5 years".
 func Span(seconds float64) string {
 	switch {
+	case math.IsNaN(seconds):
+		return unknown
+	case seconds < 0:
+		return "-" + Span(-seconds)
 	case math.IsInf(seconds, 1):
 		return "for ever"
 	case seconds < 0.95:

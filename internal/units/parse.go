@@ -11,7 +11,7 @@ import (
 
 var (
 	sizePattern = regexp.MustCompile(`^((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(?:([kmgtp])(i?))?(b?)$`)
-	spanPattern = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)\s*([a-zµ]+)\s*`)
+	spanPattern = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)\s*([a-zµμ]+)\s*`)
 )
 
 // ParseSize reads "2GiB", "1.5 GB" or "4096". As in systemd, a bare "2G" is binary.
@@ -59,7 +59,9 @@ func ParseDuration(text string) (time.Duration, error) {
 
 func secondsIn(unit string) float64 {
 	switch unit {
-	case "us", "µs":
+	case "ns":
+		return 1e-9
+	case "us", "µs", "μs": // the micro sign, and the Greek letter
 		return 1e-6
 	case "ms":
 		return 1e-3
