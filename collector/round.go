@@ -16,6 +16,9 @@ type Round struct {
 	Unread []string
 	// Guests is nil while libvirt gives no fresh answer.
 	Guests *Guests
+	// GuestsUnknown is set when libvirt is configured but gave no fresh list,
+	// so that a guest missing from Targets may still run.
+	GuestsUnknown bool
 	// Consumers is filled only in the rounds that scan for them.
 	Consumers []Consumer
 	// Sources has an entry for every source, in a fixed order.

@@ -1,0 +1,186 @@
+package collector
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"rejuvd/internal/units"
+	"rejuvd/libvirt"
+)
+
+const (
+	// roundsPerWalk spreads the walks of the guests' page tables over the rounds.
+	roundsPerWalk = 4
+	// A guest that does not report periodically keeps showing its figures from boot.
+	balloonFreshFor = 10 * time.Minute
+	// startingTime is how long libvirt may list a guest before its QEMU is in shape.
+	startingTime = 30 * time.Second
+)
+
+// guests follows every QEMU process, whoever started it, so that none counts as
+// the host's memory. Those that libvirt has named become targets.
+type guests struct {
+	emulators map[int]*emulator
+	known     map[guestRun]*guestState
+	round     int
+}
+
+type emulator struct {
+	tracked
+	uuid string
+	ram  uint64
+	err  error
+
+	own    float64
+	ownErr error
+	// walked is the footprint at which own was counted.
+	walked footprint
+}
+
+type guestRun struct {
+	uuid string
+	id   int
+}
+
+type guestState struct {
+	listed time.Time
+	// balloon is the last report whose figures belong together; latest is the last of any kind.
+	balloon, latest libvirt.Balloon
+}
+
+func (g *guests) collect(p *pass, h *hypervisor) error {
+	g.round++
+	byUUID := g.readEmulators(p)
+	known := make(map[guestRun]*guestState, len(h.last.Guests))
+	var problem error
+	affected := 0
+	for _, guest := range h.last.Guests {
+		run := guestRun{guest.UUID, guest.ID}
+		state := g.known[run]
+		if state == nil {
+			state = &guestState{listed: p.now}
+		}
+		known[run] = state
+		err := g.collectGuest(p, h, guest, state, g.pick(p, byUUID[guest.UUID], h.last.ListenerPID))
+		if err != nil {
+			if affected++; problem == nil {
+				problem = fmt.Errorf("guest %q: %w", guest.Name, err)
+			}
+		}
+	}
+	g.known = known
+	if affected > 1 {
+		return fmt.Errorf("%w (and %d more)", problem, affected-1)
+	}
+	return problem
+}
+
+func (g *guests) readEmulators(p *pass) map[string][]Process {
+	emulators := make(map[int]*emulator, len(g.emulators))
+	byUUID := make(map[string][]Process, len(g.emulators))
+	for _, process := range p.table.matching(isQEMU) {
+		e := g.emulators[process.PID]
+		if e == nil || !e.same(process) {
+			e = &emulator{}
+		}
+		if e.err = e.update(p, process); gone(e.err) {
+			p.table.forget(process.PID)
+			continue
+		}
+		if e.uuid == "" {
+			cmdline, _ := p.read(p.pidPath(process.PID, "cmdline"))
+			e.uuid, e.ram = parseQEMUArguments(cmdline)
+		}
+		emulators[process.PID] = e
+		byUUID[e.uuid] = append(byUUID[e.uuid], process)
+		s := e.share()
+		s.memory += e.footprint.shared
+		s.guest = true
+		p.explained[process.PID] = s
+	}
+	g.emulators = emulators
+	return byUUID
+}
+
+// pick returns a guest's QEMU, or nil. A migration within one machine makes two.
+func (g *guests) pick(p *pass, candidates []Process, listenerPID int) *emulator {
+	if len(candidates) == 1 {
+		return g.emulators[candidates[0].PID]
+	}
+	return g.emulators[p.choose(candidates, listenerPID).PID]
+}
+
+func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state *guestState, e *emulator) error {
+	name := "guest:" + guest.Name
+	starting := p.now.Sub(state.listed) < startingTime
+	var inside []Reading
+	if !p.GuestsUnknown {
+		inside = state.balloonReadings(guest.Balloon, p.now)
+	}
+	switch {
+	case e == nil && p.GuestsUnknown:
+		return nil
+	case e == nil && !h.localQEMU:
+		p.Targets = append(p.Targets, Target{Name: name, Instance: fmt.Sprintf("%s/%s/%d", p.bootID, guest.UUID, guest.ID), Readings: inside})
+		return nil
+	case e == nil || e.err != nil:
+		p.Unread = append(p.Unread, name)
+		// A list that is a moment old may name a guest that has just stopped.
+		if starting || !h.answered || e != nil && errors.Is(e.err, errChanging) {
+			return nil
+		}
+		if e != nil {
+			return missing("signals", e.err)
+		}
+		return errors.New("its QEMU process cannot be seen; run rejuvd as root, in the host's process namespace")
+	}
+
+	target := e.target(p, name)
+	err := g.readEmulator(p, e, &target)
+	target.Readings = append(target.Readings, inside...)
+	p.Targets = append(p.Targets, target)
+	if gone(err) || starting && errors.Is(err, errUnknownLayout) {
+		return nil
+	}
+	return err
+}
+
+func (g *guests) readEmulator(p *pass, e *emulator, target *Target) (problem error) {
+	due := (g.round+e.PID)%roundsPerWalk == 0 && (e.walked != e.footprint || e.ownErr != nil)
+	if due || e.walked == (footprint{}) {
+		e.own, e.ownErr = p.qemuOwnMemory(e.PID, e.ram)
+		e.walked = e.footprint
+	}
+	if e.ownErr == nil {
+		// Buffers and coroutine stacks follow the guest's I/O by tens of megabytes.
+		target.Readings = append(target.Readings,
+			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own, Limit: e.memoryLimit(p, e.own), Negligible: 32 * mib})
+	} else {
+		problem = missing("memory", e.ownErr)
+	}
+	if err := e.addDescriptors(p, target); problem == nil {
+		problem = err
+	}
+	if cores, ok := e.cpu.update(e.cpuSeconds, p.now); ok {
+		target.Readings = append(target.Readings, contextReading("cpu", units.Ratio, cores))
+	}
+	return problem
+}
+
+// balloonReadings gives the RAM that the guest cannot free. Moving the balloon
+// changes its size and what is usable alike, so their difference stays level,
+// once the guest has reported at the new size.
+func (s *guestState) balloonReadings(b libvirt.Balloon, now time.Time) []Reading {
+	if b.Size > 0 {
+		if s.latest.Size == 0 || b.Size == s.latest.Size && b.Updated.After(s.latest.Updated) {
+			s.balloon = b
+		}
+		s.latest = b
+	}
+	b = s.balloon
+	if b.Size == 0 || now.Sub(b.Updated) > balloonFreshFor {
+		return nil
+	}
+	return []Reading{{Signal: "guest_memory", Unit: units.Bytes, Value: max(0, b.Size-b.Usable), Limit: b.Size, Negligible: b.Size / 20}}
+}

@@ -1,0 +1,118 @@
+package collector
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// notRunning says why a service is known to have no process.
+type notRunning string
+
+func (n notRunning) Error() string { return "not running: " + string(n) }
+
+// commandOf cuts a program's name as the kernel does.
+func commandOf(program string) string {
+	const longestCommand = 15
+	return program[:min(len(program), longestCommand)]
+}
+
+// locate finds a watched service's process.
+func (s *service) locate(p *pass, resolver UnitResolver, listenerPID int) (Process, error) {
+	switch {
+	case s.watch.Unit != "":
+		return s.locateUnit(p, resolver)
+	case s.watch.PIDFile != "":
+		return s.locatePIDFile(p)
+	}
+	command := commandOf(s.watch.Process)
+	if process := p.choose(p.table.matching(func(c string) bool { return c == command }), listenerPID); process.PID != 0 {
+		return process, nil
+	}
+	return Process{}, notRunning(fmt.Sprintf("no process is named %q; compare with ps -e", command))
+}
+
+func (s *service) locateUnit(p *pass, resolver UnitResolver) (Process, error) {
+	if resolver == nil {
+		return Process{}, fmt.Errorf("cannot find unit %q without systemd; watch it by pid_file or process", s.watch.Unit)
+	}
+	answer := s.lookup.answer
+	if s.answered && answer.err == nil {
+		if found, err := p.stat(answer.value); answer.value > 0 && !gone(err) {
+			return found.Process, err
+		}
+		return Process{}, notRunning(fmt.Sprintf("unit %q has no main process", s.watch.Unit))
+	}
+	// A process that is still there needs no word from systemd.
+	if s.alive(p) {
+		return s.Process, nil
+	}
+	switch {
+	case answer.err != nil && !errors.Is(answer.err, errNoAnswerYet):
+		return Process{}, fmt.Errorf("cannot find unit %q: %w", s.watch.Unit, answer.err)
+	case p.now.Sub(s.lookup.asked) > freshFor:
+		return Process{}, errNoAnswerYet
+	case answer.err == nil && answer.value == 0:
+		return Process{}, notRunning(fmt.Sprintf("unit %q has no main process", s.watch.Unit))
+	}
+	return Process{}, errChanging
+}
+
+func (s *service) locatePIDFile(p *pass) (Process, error) {
+	path := s.watch.PIDFile
+	text, err := p.read(path)
+	pid, parseErr := strconv.Atoi(string(word(text, 0)))
+	if err != nil || parseErr != nil || pid <= 0 {
+		switch {
+		case s.alive(p): // the file is being rewritten, or was cleaned away
+			return s.Process, nil
+		case gone(err):
+			return Process{}, notRunning(path + " does not exist")
+		case err != nil:
+			return Process{}, missing("signals", err)
+		case len(bytes.TrimSpace(text)) == 0:
+			return Process{}, notRunning(path + " is empty")
+		}
+		return Process{}, fmt.Errorf("%s does not begin with a process id; check pid_file", path)
+	}
+	found, err := p.stat(pid)
+	switch {
+	case gone(err):
+		return Process{}, notRunning(fmt.Sprintf("the process in %s has ended", path))
+	case err != nil:
+		return Process{}, missing("signals", err)
+	case !s.same(found.Process) && s.outdates(p, found.Process):
+		return Process{}, notRunning(fmt.Sprintf("%s is older than process %d, which only reuses the id", path, pid))
+	}
+	return found.Process, nil
+}
+
+// outdates reports whether process began after the pid file was written. A step
+// of the wall clock can make it seem so, hence one of the expected name passes.
+func (s *service) outdates(p *pass, process Process) bool {
+	const slack = 2 * time.Second
+	file := strings.TrimSuffix(filepath.Base(s.watch.PIDFile), ".pid")
+	if c := process.Command; c == commandOf(file) || c == commandOf(s.watch.Name) {
+		return false
+	}
+	info, err := os.Stat(s.watch.PIDFile)
+	return err == nil && p.now.Add(-process.age(p.uptime)).After(info.ModTime().Add(slack))
+}
+
+func (s *service) alive(p *pass) bool {
+	if s.PID == 0 {
+		return false
+	}
+	_, err := p.restat(s.Process)
+	return err == nil
+}
+
+// covers reports whether a watch stands for the daemon of this name, also while it has not found it.
+func (s *service) covers(command string) bool {
+	return s.watch.Name == command || strings.TrimSuffix(s.watch.Unit, ".service") == command || s.Command == command && !s.running
+}

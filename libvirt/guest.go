@@ -1,0 +1,59 @@
+package libvirt
+
+import (
+	"fmt"
+	"time"
+
+	golibvirt "github.com/digitalocean/go-libvirt"
+)
+
+// Guest is a running guest.
+type Guest struct {
+	Name string
+	// UUID is in lower case, with dashes.
+	UUID string
+	// ID changes at each start.
+	ID      int
+	Balloon Balloon
+}
+
+// Balloon is a guest's own account of its memory. It is zero if there is none.
+type Balloon struct {
+	// Size is the RAM that the balloon leaves to the guest, in bytes.
+	Size float64
+	// Usable is how much of it the guest could still use without swapping.
+	Usable float64
+	// Updated is when the guest last reported, by its host's clock.
+	Updated time.Time
+}
+
+// guestFrom accepts a record with any of its fields missing.
+func guestFrom(record golibvirt.DomainStatsRecord) (guest Guest, running bool) {
+	u := record.Dom.UUID
+	guest = Guest{
+		Name: record.Dom.Name, ID: int(record.Dom.ID),
+		UUID: fmt.Sprintf("%x-%x-%x-%x-%x", u[:4], u[4:6], u[6:8], u[8:10], u[10:]),
+	}
+	running = guest.ID >= 0
+	var size, usable, updated uint64
+	hasUsable := false
+	for _, param := range record.Params {
+		number, isNumber := param.Value.I.(uint64)
+		switch param.Field {
+		case golibvirt.DomainStatsStateState:
+			if state, _ := param.Value.I.(int32); state == int32(golibvirt.DomainShutoff) {
+				running = false
+			}
+		case golibvirt.DomainStatsBalloonCurrent:
+			size = number
+		case golibvirt.DomainStatsBalloonUsable:
+			usable, hasUsable = number, isNumber
+		case golibvirt.DomainStatsBalloonLastUpdate:
+			updated = number
+		}
+	}
+	if size > 0 && hasUsable && updated > 0 {
+		guest.Balloon = Balloon{Size: float64(size) * 1024, Usable: float64(usable) * 1024, Updated: time.Unix(int64(updated), 0)}
+	}
+	return guest, running
+}
