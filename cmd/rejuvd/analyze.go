@@ -1,88 +1,110 @@
 package main
 
 import (
-	"encoding/csv"
-	"fmt"
-	"math"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
 	"os"
-	"slices"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
-	"rejuvd/estimator"
+	"rejuvd/internal/table"
 )
 
 func newAnalyzeCommand() *cobra.Command {
-	var column string
-	var limit float64
-	var asJSON bool
+	var (
+		format    table.Format
+		selection table.Selection
+		options   analysisOptions
+		asJSON    bool
+	)
 	cmd := &cobra.Command{
 		Use:   "analyze FILE",
 		Short: "Judge recorded series and forecast when they run out",
-		Args:  cobra.ExactArgs(1),
+		Long: `Judge each column of numbers in a file, and forecast when it runs out.
+
+FILE is CSV or TSV, a Grafana or rejuvd export, or a log of sar, sadf -d, vmstat,
+free, pidstat or mprof, of up to 256 MiB. "-" is standard input. A column named
+"load" is the workload. The layout is worked out from the file: the flags that
+describe it are needed only when a message asks for one.`,
+		Example: `  rejuvd analyze memory.csv --column rss --limit 2GiB
+  sar -r | rejuvd analyze - --column kbavail
+  rejuvd export | rejuvd analyze -`,
+		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			series, err := readPlainSeries(args[0], column)
+			analyses, err := interruptible(cmd.Context(), func() ([]analysis, error) {
+				series, err := readTable(cmd, args[0], format, func(t *table.Table) ([]table.Series, error) { return t.Series(selection) })
+				if err != nil {
+					return nil, err
+				}
+				return analyzeAll(series, options)
+			})
 			if err != nil {
-				return badInput("%s: %w", args[0], err)
-			}
-			found := estimator.Assess(series, estimator.Settings{Limit: limit})
-			if !asJSON {
-				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", found.Verdict, found.Reason)
 				return err
 			}
-			entry := map[string]any{"name": column, "samples": len(series.Time), "verdict": found.Verdict,
-				"reason": found.Reason, "slope_per_second": found.Slope, "exhausted_in_seconds": nil}
-			if f := found.Forecast; f != nil {
-				forecast := map[string]any{"estimate": f.Estimate, "low": f.Low, "high": f.High}
-				if math.IsInf(f.High, 1) {
-					forecast["high"] = nil
-				}
-				entry["exhausted_in_seconds"] = forecast
+			if asJSON {
+				return writeJSON(cmd.OutOrStdout(), newAnalysisJSON(analyses))
 			}
-			return writeJSON(cmd.OutOrStdout(), map[string]any{"series": []any{entry}})
+			return printAnalyses(cmd.OutOrStdout(), analyses)
 		},
 	}
-	cmd.Flags().StringVar(&column, "column", "value", "the column to judge")
-	cmd.Flags().Float64Var(&limit, "limit", 0, "the value at which the resource runs out")
+	cmd.Flags().SortFlags = false
+	cmd.Flags().StringVar(&selection.Column, "column", "", "judge only this column or series, by `NAME` or by number from 1")
+	options.addFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	addSelectionFlags(cmd, &selection)
+	addFormatFlags(cmd, &format)
 	return cmd
 }
 
-func readPlainSeries(path, column string) (series estimator.Series, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return series, err
+// interruptible returns as soon as ctx ends, even while work waits for standard input.
+func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, errors.New("interrupted")
 	}
-	defer file.Close()
-	rows, err := csv.NewReader(file).ReadAll()
-	if err != nil {
-		return series, err
-	}
-	if len(rows) == 0 || !slices.Contains(rows[0], column) {
-		return series, fmt.Errorf("no column %q", column)
-	}
-	valueAt, loadAt := slices.Index(rows[0], column), slices.Index(rows[0], "load")
-	for _, row := range rows[1:] {
-		if row[valueAt] == "" {
-			continue
+}
+
+// readTable opens a file, or standard input for "-", and tells the user whatever take skipped or assumed.
+func readTable[T any](cmd *cobra.Command, path string, format table.Format, take func(*table.Table) (T, error)) (taken T, err error) {
+	var input io.Reader
+	name := printable(path)
+	fail := func(err error) error {
+		if pathError := new(fs.PathError); errors.As(err, &pathError) {
+			err = pathError.Err
 		}
-		at, err := strconv.ParseFloat(row[0], 64)
+		return badInput("%s: %w", name, err)
+	}
+	if path == "-" {
+		input, name = cmd.InOrStdin(), "standard input"
+	} else {
+		file, err := os.Open(path)
 		if err != nil {
-			return series, err
+			return taken, fail(err)
 		}
-		value, err := strconv.ParseFloat(row[valueAt], 64)
-		if err != nil {
-			return series, err
-		}
-		series.Time, series.Value = append(series.Time, at), append(series.Value, value)
-		if loadAt >= 0 {
-			load, err := strconv.ParseFloat(row[loadAt], 64)
-			if err != nil {
-				load = math.NaN()
-			}
-			series.Load = append(series.Load, load)
-		}
+		defer file.Close()
+		input = file
 	}
-	return series, nil
+	t, err := table.Read(input, format)
+	if err != nil {
+		return taken, fail(err)
+	}
+	taken, err = take(t)
+	for _, note := range t.Notes() {
+		cmd.PrintErrf("rejuvd: %s: %s\n", name, note)
+	}
+	if err != nil {
+		return taken, fail(err)
+	}
+	return taken, nil
 }

@@ -1,0 +1,130 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"rejuvd/agent/api"
+	"rejuvd/estimator"
+	"rejuvd/internal/units"
+)
+
+type analysisJSON struct {
+	Series []seriesJSON `json:"series"`
+}
+
+// seriesJSON has its amounts in the column's own unit.
+type seriesJSON struct {
+	Name           string            `json:"name"`
+	Samples        int               `json:"samples"`
+	First          float64           `json:"first"`
+	Last           float64           `json:"last"`
+	SpanSeconds    float64           `json:"span_seconds"`
+	Falls          bool              `json:"falls"`
+	Limit          *float64          `json:"limit"`
+	Verdict        estimator.Verdict `json:"verdict"`
+	Reason         string            `json:"reason"`
+	SlopePerSecond float64           `json:"slope_per_second"`
+	ExhaustedIn    *api.Forecast     `json:"exhausted_in_seconds"`
+	Attribution    *attributionJSON  `json:"attribution,omitempty"`
+	MannKendall    mannKendallJSON   `json:"mann_kendall"`
+}
+
+type attributionJSON struct {
+	PerLoadSecond float64 `json:"per_load_second,omitempty"`
+	PerStart      float64 `json:"per_start,omitempty"`
+}
+
+type mannKendallJSON struct {
+	S        int64    `json:"s"`
+	Variance float64  `json:"variance"`
+	Z        float64  `json:"z"`
+	P        float64  `json:"p"`
+	SenSlope *float64 `json:"sen_slope_per_second"`
+}
+
+func newAnalysisJSON(analyses []analysis) analysisJSON {
+	entries := make([]seriesJSON, len(analyses))
+	for i, a := range analyses {
+		test := estimator.MannKendall(a.Time, a.Value)
+		entries[i] = seriesJSON{
+			Name: a.Name, Samples: len(a.Value), First: a.Value[0], Last: a.Value[len(a.Value)-1], SpanSeconds: a.span(),
+			Falls: a.Falls, Verdict: a.Verdict, Reason: a.Reason,
+			SlopePerSecond: a.inColumnUnit(a.Slope), ExhaustedIn: api.NewForecast(a.Forecast),
+			MannKendall: mannKendallJSON{test.S, test.Variance, test.Z, test.P, api.Finite(test.SenSlope)},
+		}
+		if a.limited {
+			entries[i].Limit = &a.Limit
+		}
+		if cause := a.Attribution; cause != nil {
+			entries[i].Attribution = &attributionJSON{a.inColumnUnit(cause.PerLoadSecond), a.inColumnUnit(cause.PerStart)}
+		}
+	}
+	return analysisJSON{entries}
+}
+
+// printAnalyses writes a table with the worst first, and then the reason for each verdict.
+func printAnalyses(out io.Writer, analyses []analysis) error {
+	analyses = slices.Clone(analyses)
+	slices.SortStableFunc(analyses, compareAnalyses)
+	var report strings.Builder
+	columns := tabwriter.NewWriter(&report, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(columns, "SERIES\tVERDICT\tSAMPLES\tOVER\tFIRST\tLAST\tRATE\tRUNS OUT")
+	for _, a := range analyses {
+		rate, left := "-", "-"
+		if a.Verdict == estimator.Aging {
+			rate = a.Unit.RateOver(math.Copysign(a.Slope, a.gain), a.Time[len(a.Time)-1]-a.Since)
+		}
+		if a.Forecast != nil {
+			left = runsOutIn(a.Forecast.Estimate)
+		}
+		fmt.Fprintf(columns, "%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\n", printable(a.Name), a.Verdict, len(a.Value), units.Span(a.span()),
+			a.amount(a.Value[0]), a.amount(a.Value[len(a.Value)-1]), rate, left)
+	}
+	if err := columns.Flush(); err != nil {
+		return err
+	}
+	for i, a := range analyses {
+		if i == 0 || analyses[i-1].Verdict == estimator.Aging {
+			report.WriteByte('\n')
+		}
+		fmt.Fprintf(&report, "%s: %s\n", printable(a.Name), a.Reason)
+		if a.Verdict == estimator.Aging {
+			fmt.Fprintf(&report, "  %s\n", a.outlook())
+		}
+	}
+	_, err := io.WriteString(out, report.String())
+	return err
+}
+
+func (a *analysis) amount(value float64) string { return a.Unit.Amount(value * math.Abs(a.gain)) }
+
+func runsOutIn(seconds float64) string {
+	switch {
+	case seconds <= 0:
+		return "now"
+	case math.IsInf(seconds, 1):
+		return "never"
+	}
+	return "in about " + units.Span(seconds)
+}
+
+// outlook is the forecast for an aging series, in a sentence.
+func (a *analysis) outlook() string {
+	f := a.Forecast
+	switch {
+	case f == nil:
+		return "For a forecast, give the value at which it runs out with --limit."
+	case f.Estimate <= 0:
+		return fmt.Sprintf("It has reached %s already.", a.amount(a.Limit))
+	}
+	interval := units.Span(f.Low) + " to " + units.Span(f.High)
+	if math.IsInf(f.High, 1) {
+		interval = units.Span(f.Low) + " or more"
+	}
+	return fmt.Sprintf("It reaches %s %s, counted from the last sample (90%% interval: %s).", a.amount(a.Limit), runsOutIn(f.Estimate), interval)
+}
