@@ -4,5 +4,8 @@ import "github.com/spf13/cobra"
 
 // daemonCommands run the daemon or talk to it.
 func daemonCommands() []*cobra.Command {
-	return []*cobra.Command{}
+	return []*cobra.Command{
+		newRunCommand(), newDemoCommand(), newDemoChildCommand(),
+		newStatusCommand(), newHistoryCommand(), newExportCommand(), newRejuvenateCommand(),
+	}
 }

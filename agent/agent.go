@@ -1,0 +1,177 @@
+// Package agent is the daemon's loop: sample, store, judge, decide, act, report.
+// One goroutine owns the state. Others read a snapshot, or hand it work through do.
+package agent
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rejuvd/agent/api"
+	"rejuvd/agent/store"
+	"rejuvd/collector"
+	"rejuvd/configs"
+	"rejuvd/systemd"
+)
+
+// Agent watches one host. It implements api.Backend.
+type Agent struct {
+	log     *slog.Logger
+	lock    io.Closer
+	journal *store.Journal
+	samples *store.Samples
+	clock   hostClock
+	status  atomic.Pointer[api.Status]
+	work    chan job
+	stopped chan struct{}
+	// saving tracks the one flush that may be under way.
+	saving   sync.WaitGroup
+	flushing atomic.Bool
+
+	// The rest belongs to the loop.
+	config  configs.Config
+	machine machine
+	now     store.Moment
+	round   collector.Round
+	targets map[string]*target
+	// starts counts the guest starts seen in this boot.
+	starts    int
+	action    *action
+	problems  problems
+	events    []store.Event
+	nextFlush float64
+}
+
+// New claims the state folder and opens what is in it. Close must follow.
+func New(config configs.Config, log *slog.Logger) (*Agent, error) {
+	bootID, err := collector.BootID("/proc")
+	if err != nil {
+		return nil, err
+	}
+	host, err := newLocalMachine(config)
+	if err != nil {
+		return nil, err
+	}
+	a, err := open(config, log, host, hostClock{bootID: bootID, read: readClocks})
+	if err != nil {
+		host.close()
+	}
+	return a, err
+}
+
+func open(config configs.Config, log *slog.Logger, host machine, clock hostClock) (*Agent, error) {
+	a := &Agent{
+		log: log, config: config, machine: host, clock: clock,
+		work: make(chan job), stopped: make(chan struct{}), targets: map[string]*target{},
+	}
+	notices, err := a.openState()
+	if err != nil {
+		return nil, err
+	}
+	a.clock.resume(a.journal, max(a.journal.Latest(), a.samples.Latest()))
+	a.now = a.clock.now()
+	a.announceStart()
+	a.takeNotices(notices)
+	a.restoreTargets()
+	a.resumeAction()
+	a.publish()
+	return a, nil
+}
+
+// Run works until ctx ends. It calls ready after the first round.
+func (a *Agent) Run(ctx context.Context, ready func()) {
+	var heartbeat <-chan time.Time
+	if limit := systemd.WatchdogInterval(); limit > 0 {
+		heartbeat = time.Tick(limit / 3)
+	}
+	a.step(ctx)
+	ready()
+	pace := a.pace()
+	ticker := time.NewTicker(pace)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			a.step(ctx)
+		case job := <-a.work:
+			a.runJob(job)
+		case <-heartbeat:
+			systemd.Heartbeat()
+		}
+		if wanted := a.pace(); wanted != pace {
+			pace = wanted
+			ticker.Reset(pace)
+		}
+	}
+}
+
+// pace is the time between rounds. An action is followed closely, since someone may be waiting for it.
+func (a *Agent) pace() time.Duration {
+	if a.action != nil {
+		return min(a.config.Sample.Interval.Duration, time.Second)
+	}
+	return a.config.Sample.Interval.Duration
+}
+
+func (a *Agent) step(ctx context.Context) {
+	round := a.machine.collect(ctx)
+	if ctx.Err() != nil {
+		return // a round that was cut short says nothing of what has ended
+	}
+	a.now = a.clock.now()
+	a.noteSources(round.Sources)
+	a.round = round
+	a.trackTargets(ctx)
+	a.storeRound()
+	a.judge()
+	a.followAction()
+	a.decide()
+	a.flushIfDue()
+	a.publish()
+}
+
+func (a *Agent) runJob(job job) {
+	a.now = a.clock.now()
+	job.run()
+	a.publish()
+	close(job.done)
+}
+
+// job is work that another goroutine needs the loop to do.
+type job struct {
+	run  func()
+	done chan struct{}
+}
+
+var errStopping = errors.New("the daemon is stopping")
+
+// do runs a job in the loop, and waits for it.
+func (a *Agent) do(ctx context.Context, run func()) error {
+	done := make(chan struct{})
+	select {
+	case a.work <- job{run, done}:
+		<-done
+		return nil
+	case <-a.stopped:
+		return errStopping
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Close saves the state. A restart that is under way runs on, since cutting it short could
+// leave the service down. The next start finds it in the journal and checks its result.
+func (a *Agent) Close() error {
+	close(a.stopped)
+	a.now = a.clock.now()
+	a.record(slog.LevelInfo, store.Event{Kind: stoppedEvent, Message: "the agent stopped"})
+	a.saveEvents()
+	a.machine.close()
+	return a.closeState()
+}

@@ -1,0 +1,97 @@
+package agent
+
+import (
+	"context"
+	"reflect"
+
+	"rejuvd/agent/runbook"
+	"rejuvd/collector"
+	"rejuvd/configs"
+	"rejuvd/libvirt"
+	"rejuvd/scheduler"
+	"rejuvd/systemd"
+)
+
+// machine is all that the agent sees and touches outside its state folder.
+type machine interface {
+	collect(context.Context) collector.Round
+	failures(ctx context.Context, unit string) (systemd.Failures, error)
+	// restarter's result may be used outside the loop.
+	restarter() restarter
+	reconfigure(configs.Config) error
+	close()
+}
+
+type restarter interface {
+	Check(context.Context, runbook.Service) []scheduler.Reason
+	Apply(context.Context, runbook.Service) error
+}
+
+// localMachine is the host that the agent runs on.
+type localMachine struct {
+	config    configs.Config
+	units     *systemd.Manager
+	libvirt   *libvirt.Client
+	collector *collector.Collector
+}
+
+func newLocalMachine(config configs.Config) (*localMachine, error) {
+	m := &localMachine{units: systemd.NewManager()}
+	return m, m.reconfigure(config)
+}
+
+func (m *localMachine) reconfigure(config configs.Config) error {
+	if m.collector != nil && m.config.Sample == config.Sample && m.config.Libvirt == config.Libvirt &&
+		reflect.DeepEqual(m.config.Watch, config.Watch) {
+		return nil
+	}
+	var client *libvirt.Client
+	if config.Libvirt.URI != "" {
+		var err error
+		if client, err = libvirt.New(config.Libvirt.URI); err != nil {
+			return &ConfigError{Key: "libvirt.uri", Err: err}
+		}
+	}
+	m.closeSources()
+	settings := collector.Settings{Interval: config.Sample.Interval.Duration, Units: m.units, Libvirt: client}
+	for _, w := range config.Watch {
+		settings.Watches = append(settings.Watches, collector.Watch{
+			Name: w.Name, Unit: w.Unit, PIDFile: w.PIDFile, Process: w.Process, MemoryLimit: w.MemoryLimit.Bytes,
+		})
+	}
+	m.config, m.libvirt, m.collector = config, client, collector.New(settings)
+	return nil
+}
+
+func (m *localMachine) collect(ctx context.Context) collector.Round {
+	return m.collector.Collect(ctx)
+}
+
+func (m *localMachine) failures(ctx context.Context, unit string) (systemd.Failures, error) {
+	return m.units.Failures(ctx, unit)
+}
+
+func (m *localMachine) restarter() restarter {
+	r := runbook.Restarter{Units: m.units, LogDir: m.config.StateDir}
+	if m.libvirt != nil {
+		r.Jobs = m.libvirt
+	}
+	if systemd.Supervised() {
+		r.Commands.Supervisor = m.units
+	}
+	return r
+}
+
+func (m *localMachine) closeSources() {
+	if m.collector != nil {
+		m.collector.Close()
+	}
+	if m.libvirt != nil {
+		m.libvirt.Close()
+	}
+}
+
+func (m *localMachine) close() {
+	m.closeSources()
+	m.units.Close()
+}

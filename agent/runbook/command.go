@@ -1,0 +1,77 @@
+package runbook
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+// Command is a program from the config. No shell reads its arguments.
+type Command struct {
+	Purpose string
+	Argv    []string
+	// Log is the file for its output, where that does not go to systemd's journal.
+	Log string
+}
+
+// Supervisor runs a command outside the agent's own sandbox and cgroup.
+type Supervisor interface {
+	RunCommand(ctx context.Context, description string, argv []string) error
+}
+
+// Commands runs configured commands so that they, and the daemons that they start, outlive the agent.
+type Commands struct {
+	// Supervisor is nil unless the agent runs as a system service.
+	Supervisor Supervisor
+}
+
+// Run waits for the command, and ends it when ctx ends.
+func (c Commands) Run(ctx context.Context, command Command) error {
+	if c.Supervisor != nil {
+		return c.Supervisor.RunCommand(ctx, "rejuvd: "+command.Purpose, command.Argv)
+	}
+	// A file, not a pipe: a daemon that inherits it can neither hold us up nor die of SIGPIPE.
+	log, err := os.OpenFile(command.Log, os.O_RDWR|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = log.Close() }()
+	cmd := exec.CommandContext(ctx, command.Argv[0], command.Argv[1:]...)
+	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Env = slices.DeleteFunc(os.Environ(), speaksToOurSupervisor)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	switch err := cmd.Run(); {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return fmt.Errorf("%s did not finish in time, and was ended%s", command.Argv[0], lastWords(log))
+	default:
+		return fmt.Errorf("%s: %w%s", command.Argv[0], err, lastWords(log))
+	}
+}
+
+func speaksToOurSupervisor(variable string) bool {
+	return strings.HasPrefix(variable, "NOTIFY_SOCKET=") || strings.HasPrefix(variable, "WATCHDOG_")
+}
+
+// lastWords quotes the last line of a command's output.
+func lastWords(log *os.File) string {
+	const most = 300
+	size, err := log.Seek(0, io.SeekEnd)
+	if err != nil {
+		return ""
+	}
+	tail := make([]byte, min(size, most))
+	n, _ := log.ReadAt(tail, size-int64(len(tail)))
+	text := strings.TrimSpace(string(tail[:n]))
+	if text == "" {
+		return ""
+	}
+	return fmt.Sprintf("; its last output was %q", text[strings.LastIndexByte(text, '\n')+1:])
+}

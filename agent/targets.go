@@ -1,0 +1,182 @@
+package agent
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"rejuvd/agent/store"
+	"rejuvd/collector"
+	"rejuvd/estimator"
+	"rejuvd/scheduler"
+	"rejuvd/systemd"
+)
+
+const (
+	hostTarget    = "host"
+	servicePrefix = "service:"
+	guestPrefix   = "guest:"
+	processPrefix = "process:"
+	slabPrefix    = "slab:"
+	memorySignal  = "memory"
+)
+
+// target is one run of the host, a service or a guest.
+type target struct {
+	name    string
+	epoch   store.Epoch
+	process collector.Process
+	unit    string
+	// restarts is systemd's count of the unit's automatic restarts when this run was first seen.
+	restarts uint32
+	// seen is the last round in which it could be read.
+	seen    store.Moment
+	signals []*signal
+	// agedSince holds the signals that were aging when the agent last stopped.
+	agedSince map[string]float64
+
+	decision  scheduler.Decision
+	obstacles []scheduler.Reason
+	// checking is set while the safety checks run.
+	checking  bool
+	nextCheck float64
+}
+
+func (t *target) signal(name string) *signal {
+	for _, s := range t.signals {
+		if s.Signal == name {
+			return s
+		}
+	}
+	return nil
+}
+
+func (t *target) key(s *signal) store.SeriesKey {
+	return store.SeriesKey{Target: t.name, Signal: s.Signal, Instance: t.epoch.Instance}
+}
+
+func (a *Agent) sortedTargets() []*target {
+	return slices.SortedFunc(maps.Values(a.targets), func(x, y *target) int { return strings.Compare(x.name, y.name) })
+}
+
+// restoreTargets takes up the epochs that were open when the agent last stopped.
+func (a *Agent) restoreTargets() {
+	var ended []*store.Epoch
+	for _, epoch := range a.journal.Epochs() {
+		switch {
+		case epoch.End != nil:
+		case epoch.BootID == a.clock.bootID:
+			a.targets[epoch.Target] = &target{name: epoch.Target, epoch: epoch, seen: a.now, agedSince: map[string]float64{}}
+		default:
+			end := a.now
+			epoch.End, epoch.Ending = &end, store.Rebooted
+			ended = append(ended, &epoch)
+		}
+	}
+	a.putEpochs(ended)
+	for _, event := range a.journal.Events(0) {
+		if t := a.targets[event.Target]; t != nil && event.At.Host >= t.epoch.Start.Host {
+			switch event.Kind {
+			case agingEvent:
+				t.agedSince[event.Signal] = event.At.Host
+			case settledEvent:
+				delete(t.agedSince, event.Signal)
+			}
+		}
+	}
+	if host := a.targets[hostTarget]; host != nil {
+		a.restoreStarts(host)
+	}
+}
+
+// trackTargets opens and closes epochs, and takes in the round's readings.
+func (a *Agent) trackTargets(ctx context.Context) {
+	var changed []*store.Epoch
+	var known []store.Epoch
+	present := make(map[string]bool, len(a.round.Targets))
+	for _, seen := range a.round.Targets {
+		present[seen.Name] = true
+		t := a.targets[seen.Name]
+		if t != nil && t.epoch.Instance != seen.Instance {
+			changed, t = append(changed, a.endEpoch(ctx, t, seen.Process)), nil
+		}
+		if t == nil {
+			if known == nil {
+				known = a.journal.Epochs()
+			}
+			t = &target{name: seen.Name, epoch: a.beginEpoch(seen, known)}
+			a.targets[t.name], changed = t, append(changed, &t.epoch)
+		}
+		if t.unit != seen.Unit {
+			t.unit = seen.Unit
+			t.restarts = a.unitFailures(ctx, t).Restarts
+		}
+		t.process, t.seen = seen.Process, a.now
+		t.takeReadings(seen.Readings, a.now.Host)
+	}
+	for name, t := range a.targets {
+		unknown := a.round.GuestsUnknown && strings.HasPrefix(name, guestPrefix) || slices.Contains(a.round.Unread, name)
+		if !present[name] && !unknown && name != hostTarget {
+			changed = append(changed, a.endEpoch(ctx, t, collector.Process{}))
+			delete(a.targets, name)
+		}
+	}
+	a.putEpochs(changed)
+}
+
+func (t *target) takeReadings(readings []collector.Reading, now float64) {
+	for _, reading := range readings {
+		s := t.signal(reading.Signal)
+		if s == nil {
+			s = &signal{nextJudged: now, assessment: estimator.Assessment{Verdict: estimator.Unknown, Reason: "Not judged yet."}}
+			s.agingSince, s.announced = t.agedSince[reading.Signal]
+			t.signals = append(t.signals, s)
+		}
+		s.Reading, s.readAt = reading, now
+	}
+}
+
+// beginEpoch reopens the epoch of a run that was only out of sight, so that each run counts once.
+func (a *Agent) beginEpoch(seen collector.Target, known []store.Epoch) store.Epoch {
+	for _, epoch := range slices.Backward(known) {
+		if epoch.Target == seen.Name && epoch.Instance == seen.Instance {
+			epoch.End, epoch.Ending = nil, ""
+			return epoch
+		}
+	}
+	return store.Epoch{Target: seen.Name, Instance: seen.Instance, BootID: a.clock.bootID, Start: before(a.now, seen.Age)}
+}
+
+func (a *Agent) endEpoch(ctx context.Context, t *target, successor collector.Process) *store.Epoch {
+	t.epoch.End, t.epoch.Ending = &t.seen, store.Stopped
+	if a.action.replaces(t) {
+		t.epoch.Ending = store.Rejuvenated
+	} else if successor.PID != 0 && successor == t.process {
+		t.epoch.Ending = store.Reexecuted
+	} else if failures := a.unitFailures(ctx, t); failures.Result != "success" || failures.Restarts > t.restarts {
+		t.epoch.Ending = store.Crashed
+		a.record(slog.LevelWarn, store.Event{Kind: "crashed", Target: t.name, Message: "systemd reports that " + t.unit + " failed"})
+	}
+	return &t.epoch
+}
+
+// unitFailures reports no failure where systemd cannot tell: an end is a crash only on evidence.
+func (a *Agent) unitFailures(ctx context.Context, t *target) systemd.Failures {
+	if t.unit != "" {
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		if failures, err := a.machine.failures(ctx, t.unit); err == nil {
+			return failures
+		}
+	}
+	return systemd.Failures{Result: "success", Restarts: t.restarts}
+}
+
+func (a *Agent) putEpochs(epochs []*store.Epoch) {
+	if len(epochs) > 0 {
+		_ = a.journal.PutEpochs(epochs...) // the journal retries, and reports its fault
+	}
+}

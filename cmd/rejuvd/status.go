@@ -1,0 +1,159 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rejuvd/agent/api"
+	"rejuvd/estimator"
+	"rejuvd/internal/units"
+)
+
+// mostQuietRows bounds the rows of signals that do not age, so that a large host's status fits a screen or two.
+const mostQuietRows = 40
+
+func newStatusCommand() *cobra.Command {
+	var flags clientFlags
+	var all bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show what ages, worst first",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			status, err := flags.client().Status(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if flags.asJSON {
+				return writeJSON(cmd.OutOrStdout(), status)
+			}
+			return writeStatus(cmd.OutOrStdout(), status, all)
+		},
+	}
+	flags.register(cmd)
+	cmd.Flags().BoolVar(&all, "all", false, "show every signal, with the reason for its verdict")
+	return cmd
+}
+
+func writeStatus(out io.Writer, status api.Status, all bool) error {
+	page := newPage(out)
+	aging := countVerdicts(status.Signals, estimator.Aging)
+	page.line("%s Mode: %s. %s", headline(status.Signals), status.Mode, guestCount(status.Guests))
+	shown := status.Signals
+	if !all {
+		shown = shown[:min(len(shown), aging+mostQuietRows)]
+	}
+	page.blank()
+	page.table(signalRows(shown))
+	if hidden := len(status.Signals) - len(shown); hidden > 0 {
+		page.line("and %d more that do not age; --all shows them", hidden)
+	}
+	for i, s := range shown {
+		if all || s.Verdict == estimator.Aging || s.Culprit != "" || i == aging && s.Verdict == estimator.Unknown {
+			page.blank()
+			page.line("%s %s: %s", s.Target, s.Signal, s.Reason)
+		}
+		for _, d := range status.Decisions {
+			if d.Target == s.Target && d.Signal == s.Signal {
+				page.line("  Decision (%s): %s.", d.Step, d.Explanation())
+			}
+		}
+	}
+	writeTrouble(page, status)
+	return page.flush()
+}
+
+func writeTrouble(page *page, status api.Status) {
+	if len(status.Problems) > 0 || slices.ContainsFunc(status.Collectors, func(c api.Collector) bool { return !c.Up }) {
+		page.blank()
+	}
+	for _, c := range status.Collectors {
+		if !c.Up {
+			page.line("Missing (%s): %s", c.Name, c.Problem)
+		}
+	}
+	for _, p := range status.Problems {
+		page.line("Problem (%s): %s", p.Kind, p.Message)
+	}
+}
+
+func countVerdicts(signals []api.Signal, verdict estimator.Verdict) (n int) {
+	for _, s := range signals {
+		if s.Verdict == verdict {
+			n++
+		}
+	}
+	return n
+}
+
+func headline(signals []api.Signal) string {
+	aging, unknown := countVerdicts(signals, estimator.Aging), countVerdicts(signals, estimator.Unknown)
+	switch {
+	case aging == 1:
+		return "1 signal ages."
+	case aging > 1:
+		return fmt.Sprintf("%d signals age.", aging)
+	case unknown == len(signals):
+		return "No verdict yet."
+	case unknown > 0:
+		return fmt.Sprintf("Nothing is seen to age; %d of %d signals have no verdict yet.", unknown, len(signals))
+	}
+	return "Nothing ages."
+}
+
+func guestCount(guests api.Guests) string {
+	if guests.Running == nil {
+		return "Guests running: unknown."
+	}
+	return fmt.Sprintf("Guests running: %d.", *guests.Running)
+}
+
+func signalRows(signals []api.Signal) []row {
+	rows := []row{{cells: []string{"TARGET", "SIGNAL", "VERDICT", "NOW", "LIMIT", "HISTORY", "RATE", "RUNS OUT"}}}
+	for _, s := range signals {
+		limit, rate := "-", "-"
+		if s.Limit != nil {
+			limit = s.Unit.Amount(*s.Limit)
+		}
+		if s.Verdict == estimator.Aging {
+			rate = "+" + s.Unit.RateOver(s.SlopePerSecond, s.SpanSeconds)
+		}
+		rows = append(rows, row{
+			alarming: s.Verdict == estimator.Aging,
+			cells:    []string{s.Target, s.Signal, string(s.Verdict), s.Unit.Amount(s.Value), limit, sparkline(s.Outline), rate, timeLeft(s.ExhaustedIn)},
+		})
+	}
+	return rows
+}
+
+func timeLeft(forecast *api.Forecast) string {
+	switch {
+	case forecast == nil:
+		return "-"
+	case forecast.Estimate <= 0:
+		return "now"
+	case forecast.High == nil:
+		return fmt.Sprintf("in about %s (%s or more)", units.Span(forecast.Estimate), units.Span(forecast.Low))
+	}
+	return fmt.Sprintf("in about %s (%s to %s)", units.Span(forecast.Estimate), units.Span(forecast.Low), units.Span(*forecast.High))
+}
+
+// sparkline spans at least a twentieth of the level, so that a tremor does not look like a climb.
+func sparkline(values []float64) string {
+	if len(values) == 0 {
+		return "-"
+	}
+	bars := []rune("▁▂▃▄▅▆▇█")
+	low, high := slices.Min(values), slices.Max(values)
+	scale := max(high-low, math.Abs(high)/20, math.SmallestNonzeroFloat64)
+	var line strings.Builder
+	for _, value := range values {
+		line.WriteRune(bars[int(math.Round((value-low)/scale*float64(len(bars)-1)))])
+	}
+	return line.String()
+}
