@@ -87,7 +87,8 @@ func (h handlers) samples(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
-	return WriteSeries(w, func(yield func(Series, error) bool) {
+	// It is too late for an error's status. The client sees that the closing bracket is missing.
+	_ = WriteSeries(w, func(yield func(Series, error) bool) {
 		for series := range h.backend.Samples(filter) {
 			_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(httpserver.WriteTimeout))
 			if !yield(series, nil) {
@@ -95,6 +96,7 @@ func (h handlers) samples(w http.ResponseWriter, r *http.Request) error {
 			}
 		}
 	})
+	return nil
 }
 
 // WriteSeries writes the body of GET /v1/samples one series at a time.

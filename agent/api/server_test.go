@@ -140,7 +140,8 @@ func TestSamplesStream(t *testing.T) {
 		if got, err := collect(t.Context(), client); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, %v; want %+v", got, err, want)
 		}
-		for range client.Samples(t.Context(), Filter{}) {
+		for _, err := range client.Samples(t.Context(), Filter{}) {
+			check(t, err)
 			break // the runtime panics if the iterator goes on
 		}
 	}
