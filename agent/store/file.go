@@ -106,8 +106,11 @@ func (f *file) abandon() {
 	db, handle := f.db, f.handle
 	f.db, f.handle, f.known = nil, nil, nil
 	if db != nil {
-		closed := make(chan error, 1)
-		go func() { closed <- db.Close() }()
+		closed := make(chan struct{})
+		go func() {
+			_ = db.Close()
+			close(closed)
+		}()
 		select {
 		case <-closed:
 		case <-time.After(100 * time.Millisecond):

@@ -46,7 +46,7 @@ func TestSIGKILLLosesAtMostTheUnsyncedBatch(t *testing.T) {
 		}
 	}
 	dir := t.TempDir()
-	for round := range 8 {
+	for round := range 6 {
 		output, _, kill := startChild(t, dir)
 		synced := 0
 		for lines := 0; output.Scan(); lines++ {

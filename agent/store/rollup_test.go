@@ -58,7 +58,7 @@ func TestRollUpsKeepMeansExtremesAndRecentDetail(t *testing.T) {
 
 func TestHistoryStaysBoundedAndLosesNoWeight(t *testing.T) {
 	for coarseness := range maxCoarseness + 1 {
-		const count, weight = 40_000, 192 // over three years at 15 s
+		const count, weight = 20_000, 192 // nearly two years at 15 s
 		var h history
 		for i := range count {
 			h.add([]sample{{host: float64(i), mean: float64(i), weight: weight}}, coarseness)

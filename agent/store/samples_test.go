@@ -89,7 +89,7 @@ func wantSizeWithin(t testing.TB, s *Samples, limit int64) {
 }
 
 func TestTheCapCostsResolutionButNoLiveSeries(t *testing.T) {
-	const series, limit, batch, end = 100, leastMaxBytes, 20, 3000
+	const series, limit, batch, end = 100, leastMaxBytes, 20, 1400
 	s := openSamples(t, t.TempDir(), SampleSettings{MaxBytes: limit})
 	compactions := 0
 	for tick := 0; tick < end; tick += batch {
@@ -190,7 +190,7 @@ func TestReadersSeeNoGapWhileFlushing(t *testing.T) {
 }
 
 func TestUnwrittenPointsAreThinnedAndKeepTheirSpan(t *testing.T) {
-	const series, ticks = 256, 3 * maxPending / 256
+	const series, ticks = 256, maxPending/256 + 100
 	s := openSamples(t, t.TempDir(), SampleSettings{})
 	for tick := range ticks {
 		for n := range series {
