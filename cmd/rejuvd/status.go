@@ -140,7 +140,11 @@ func timeLeft(forecast *api.Forecast) string {
 	case forecast.High == nil:
 		return fmt.Sprintf("in about %s (%s or more)", units.Span(forecast.Estimate), units.Span(forecast.Low))
 	}
-	return fmt.Sprintf("in about %s (%s to %s)", units.Span(forecast.Estimate), units.Span(forecast.Low), units.Span(*forecast.High))
+	low, high := units.Span(forecast.Low), units.Span(*forecast.High)
+	if number, unit, _ := strings.Cut(low, " "); strings.HasSuffix(high, " "+unit) {
+		low = number
+	}
+	return fmt.Sprintf("in about %s (%s to %s)", units.Span(forecast.Estimate), low, high)
 }
 
 // sparkline spans at least a twentieth of the level, so that a tremor does not look like a climb.
