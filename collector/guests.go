@@ -108,7 +108,7 @@ func (g *guests) pick(p *pass, candidates []Process, listenerPID int) *emulator 
 	if len(candidates) == 1 {
 		return g.emulators[candidates[0].PID]
 	}
-	return g.emulators[p.choose(candidates, listenerPID).PID]
+	return g.emulators[p.choose(candidates, Process{}, listenerPID).PID]
 }
 
 func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state *guestState, e *emulator) error {

@@ -70,14 +70,14 @@ func (all *services) discover(p *pass, h *hypervisor) error {
 	found := make(map[string]*service, len(candidates))
 	var problems []error
 	for _, command := range slices.Sorted(maps.Keys(candidates)) {
-		process := p.choose(candidates[command], h.last.ListenerPID)
-		_, watched := p.explained[process.PID]
-		if process.PID == 0 || watched || slices.ContainsFunc(all.watched, func(s *service) bool { return s.covers(command) }) {
-			continue
-		}
 		s := all.discovered[command]
 		if s == nil {
 			s = &service{watch: Watch{Name: command}}
+		}
+		process := p.choose(candidates[command], s.Process, h.last.ListenerPID)
+		_, watched := p.explained[process.PID]
+		if process.PID == 0 || watched || slices.ContainsFunc(all.watched, func(s *service) bool { return s.covers(command) }) {
+			continue
 		}
 		found[command] = s
 		if err := all.read(p, h, s, process, nil); err != nil {

@@ -53,6 +53,9 @@ func (t *processTable) refresh(p *pass) error {
 		e.listing = t.listing
 		if !e.settled || p.scan {
 			s, err := p.stat(pid)
+			if err != nil && !gone(err) && e.PID != 0 {
+				continue // a failed read is not the end of a known process
+			}
 			e.Process, e.ignored = s.Process, err != nil || s.kernelThread
 			e.settled = e.ignored || s.age(p.uptime) > settlingTime
 		}
@@ -81,7 +84,8 @@ func (t *processTable) matching(wanted func(command string) bool) []Process {
 // choose picks a service's process among those of its name, which come oldest
 // first. Forked helpers are younger than their daemon, and a second libvirt, in
 // a container or a user's session, is told apart by the listener of our socket.
-func (p *pass) choose(candidates []Process, listenerPID int) (best Process) {
+// While the listener is away, the current choice stands.
+func (p *pass) choose(candidates []Process, current Process, listenerPID int) (best Process) {
 	bestRank := -1
 	for _, c := range candidates {
 		if _, err := p.restat(c); gone(err) {
@@ -94,8 +98,10 @@ func (p *pass) choose(candidates []Process, listenerPID int) (best Process) {
 		case p.supervises(c.PID):
 			rank = 0
 		case c.PID == listenerPID:
-			rank = 3
+			rank = 4
 		case p.sharesMounts(c.PID, listenerPID):
+			rank = 3
+		case c.same(current):
 			rank = 2
 		}
 		if rank > bestRank {

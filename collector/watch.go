@@ -31,7 +31,7 @@ func (s *service) locate(p *pass, resolver UnitResolver, listenerPID int) (Proce
 		return s.locatePIDFile(p)
 	}
 	command := commandOf(s.watch.Process)
-	if process := p.choose(p.table.matching(func(c string) bool { return c == command }), listenerPID); process.PID != 0 {
+	if process := p.choose(p.table.matching(func(c string) bool { return c == command }), s.Process, listenerPID); process.PID != 0 {
 		return process, nil
 	}
 	return Process{}, notRunning(fmt.Sprintf("no process is named %q; compare with ps -e", command))
