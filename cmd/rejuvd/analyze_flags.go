@@ -47,7 +47,7 @@ func addFormatFlags(cmd *cobra.Command, format *table.Format) {
 
 // addSelectionFlags adds the flags that a table of series may need.
 func addSelectionFlags(cmd *cobra.Command, selection *table.Selection) {
-	cmd.Flags().StringVar(&selection.By, "by", "", "the `COLUMN` whose values tell several series apart")
+	cmd.Flags().StringVar(&selection.By, "by", "", "the `COLUMN` whose values tell several series apart, or none")
 	cmd.Flags().StringVar(&selection.Time, "time", "", "the `COLUMN` that holds the time")
 	cmd.Flags().Func("interval", "the `DURATION` between samples, for a file with no times", func(text string) error {
 		interval, err := units.ParseDuration(text)

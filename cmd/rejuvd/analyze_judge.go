@@ -89,6 +89,10 @@ func (a *analysis) inferUnit(limit givenLimit) {
 
 func (a *analysis) assess() {
 	a.gain = cmp.Or(a.Scale, 1)
+	if a.Context {
+		a.Assessment = estimator.Assessment{Verdict: estimator.Unknown, Reason: "Describes the workload, so it is not judged."}
+		return
+	}
 	low, high := a.Min, a.Max
 	if a.Falls {
 		// A mirror at the middle of the range keeps the values' size, and leaves the limit above 0.
@@ -126,7 +130,11 @@ func (a *analysis) span() float64 { return a.Time[len(a.Time)-1] - a.Time[0] }
 // compareAnalyses puts the worst first: what runs out soonest, then what grows fastest for its size.
 func compareAnalyses(a, b analysis) int {
 	rank := func(a analysis) int {
-		return slices.Index([]estimator.Verdict{estimator.Aging, estimator.Unknown, estimator.Stable}, a.Verdict)
+		order := []estimator.Verdict{estimator.Aging, estimator.Unknown, estimator.Stable}
+		if a.Context {
+			return len(order)
+		}
+		return slices.Index(order, a.Verdict)
 	}
 	left := func(a analysis) float64 {
 		if a.Forecast == nil {

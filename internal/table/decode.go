@@ -76,8 +76,9 @@ func decode(raw string) (string, error) {
 	} else if strings.HasPrefix(raw, "\xfe\xff") || unmarked && raw[0] == 0 && raw[2] == 0 {
 		raw, err = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().String(raw)
 	}
-	// A crash can leave NULs late in a log; that costs only the lines they are in.
-	if err != nil || strings.Contains(raw[:min(len(raw), 256)], "\x00") {
+	// Rotation leaves NULs at a log's start, and a crash later on; those cost only the lines they are in.
+	raw = strings.TrimLeft(raw, "\x00")
+	if err != nil || strings.Count(raw[:min(len(raw), 256)], "\x00") > 4 {
 		return "", errors.New("this is binary data, not text in UTF-8, UTF-16 or Windows-1252")
 	}
 	if utf8.ValidString(raw) {

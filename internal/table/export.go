@@ -3,6 +3,7 @@ package table
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"rejuvd/internal/units"
 )
@@ -10,6 +11,11 @@ import (
 // isExport knows the long form that rejuvd export writes.
 func (t *Table) isExport() bool {
 	return !slices.ContainsFunc([]string{"target", "signal", "unit", "value", "epoch"}, func(name string) bool { return t.named(name) < 0 })
+}
+
+// isContext knows the signals that the daemon stores but never judges.
+func isContext(signal string) bool {
+	return slices.Contains([]string{"cpu", "guests_running", "guest_starts"}, signal) || strings.HasSuffix(signal, "_pressure")
 }
 
 // exportSeries gives the newest epoch of each target's signal.
@@ -46,6 +52,10 @@ func (t *Table) exportSeries(a *axis) ([]Series, error) {
 		s.Name, s.LoadName = s.labels[0]+" "+s.labels[1], "guest"
 		s.Unit, s.Scale = units.Unit(f.labels[unit].at(newest)), 1
 		s.Min, s.Max, s.Starts = f.optional(g, low), f.optional(g, high), f.optional(g, starts)
+		if strings.HasPrefix(s.Name, "guest:") { // As in the daemon, a guest's neighbours are not its load.
+			s.Load, s.Starts = nil, nil
+		}
+		s.Context = isContext(s.labels[1])
 		for _, known := range f.optional(g, limit) {
 			if !math.IsNaN(known) {
 				s.Limit = max(known, 0)

@@ -66,7 +66,7 @@ func (t *Table) isKey(index int) bool {
 func (f *frame) chooseKeys(labels []int, by int, untimed bool) []int {
 	var keys []int
 	for _, i := range labels {
-		if f.labels[i].ids != nil && (i == by || f.table.isKey(i)) {
+		if f.labels[i].ids != nil && (i == by || by < 0 && f.table.isKey(i)) {
 			keys = append(keys, i)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // The layout is worked out from this much of a table's start.
@@ -102,7 +103,7 @@ type sampled struct {
 }
 
 func (r sampled) namesTime() bool {
-	return r.stamps == 0 && r.words > r.numbers/2 && slices.ContainsFunc(r.cells, isTimeName) && r.words+r.numbers > 1
+	return r.stamps == 0 && r.words+r.numbers > 1 && (isTimeName(r.cells[0]) || r.words > r.numbers && slices.ContainsFunc(r.cells, isTimeName))
 }
 
 func (r sampled) isData() bool { return r.numbers > 0 && !isComment(r.text) && !isBanner(r.text) }
@@ -133,6 +134,12 @@ func layoutAt(text string, start place, separator byte) layout {
 		return l
 	}
 	first := l.findHeader(rows)
+	if l.header == nil && l.width > 2 && !slices.ContainsFunc(rows, func(r sampled) bool {
+		return r.isData() && len(r.cells) == l.width && r.cells[l.width-1] != ""
+	}) { // Each row ends in a separator.
+		l.width, l.misfit = l.width-1, nil
+		first = l.findHeader(rows)
+	}
 	for _, r := range rows[first:] {
 		if r.isData() && len(r.cells) > 1 == (separator != noSeparator) {
 			l.score += r.digits
@@ -154,11 +161,12 @@ func (l *layout) findHeader(rows []sampled) int {
 	if at := l.namedHeader(rows); at >= 0 {
 		return l.takeHeader(rows, at)
 	}
-	first := slices.IndexFunc(rows, func(r sampled) bool { return r.isData() && len(r.cells) == l.width })
+	first := slices.IndexFunc(rows, func(r sampled) bool { return r.isData() && len(r.cells) >= l.width })
 	header := -1
 	for i, r := range rows[:first] {
 		switch {
 		case r.numbers > 0 || r.words == 0 || strings.HasPrefix(r.text, "CMDLINE "):
+		case l.separator == noSeparator && !unicode.IsLetter([]rune(r.cells[0])[0]) && r.cells[0][0] != '%':
 		case header >= 0 && (r.stamps > 0 && rows[header].stamps == 0 || isUnitRow(r.cells)):
 		case len(r.cells) == l.width, len(r.cells) > l.width && l.separator != blanks:
 			header = i
@@ -187,7 +195,7 @@ func (l *layout) namedHeader(rows []sampled) int {
 		sysstat := l.separator == blanks && r.stamps == 1 && r.numbers == 0 && r.words > 1 && below.isData()
 		fitsBelow := len(r.cells) == len(below.cells) && below.isData() ||
 			endsInCommand(r.cells) && len(below.cells) > len(r.cells) && l.separator == blanks
-		if (sysstat || r.namesTime()) && (fitsBelow || len(r.cells) == l.width) {
+		if (sysstat || r.namesTime()) && (fitsBelow || len(r.cells) == l.width && r.numbers == 0) {
 			rows[i], l.width = r, len(r.cells)
 			return i
 		}

@@ -155,17 +155,17 @@ func dateWords(cells []string) (count int, wantsYear bool) {
 		if n > len(cells) {
 			return ""
 		}
-		return cells[len(cells)-n]
+		return strings.TrimPrefix(cells[len(cells)-n], "[")
 	}
 	isDay := func(cell string) bool { return startsWithDigit(cell) && len(strings.TrimRight(cell, ".,")) <= 2 }
 	isMonth := func(cell string) bool { return monthNamed(strings.TrimRight(cell, ".,")) > 0 }
 	switch last := back(1); {
 	case last == "":
 		return 0, false
-	case isMonth(back(2)) && isDay(last), isMonth(last) && isDay(back(2)):
-		count, wantsYear = 2, true
 	case startsWithDigit(last) && (isMonth(back(2)) && isDay(back(3)) || isMonth(back(3)) && isDay(back(2))):
 		count = 3
+	case isMonth(back(2)) && isDay(last), isMonth(last) && isDay(back(2)):
+		count, wantsYear = 2, true
 	case startsWithDigit(last) && (strings.ContainsAny(last, "-/") || strings.Count(last, ".") == 2):
 		count = 1
 	default:

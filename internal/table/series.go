@@ -16,7 +16,7 @@ type Selection struct {
 	Column string
 	// Time names the time column.
 	Time string
-	// By names a column whose values tell series apart.
+	// By names a column whose values tell series apart, or is "none" to keep all rows together.
 	By string
 	// Interval is the seconds between samples, in place of a time column.
 	Interval float64
@@ -47,6 +47,8 @@ type Series struct {
 	Limit float64
 	// Falls says that the value goes down as the resource is used.
 	Falls bool
+	// Context marks a measure of the workload, which may grow without anything aging.
+	Context bool
 
 	labels []string
 }
@@ -93,10 +95,12 @@ func (t *Table) Series(selection Selection) ([]Series, error) {
 	return nil, noSuchColumn(selection.Column, names)
 }
 
-func (t *Table) names() []string {
-	names := make([]string, len(t.columns))
+// names lists those of some columns, or of all.
+func (t *Table) names(only ...int) (names []string) {
 	for i, c := range t.columns {
-		names[i] = c.name
+		if only == nil || slices.Contains(only, i) {
+			names = append(names, c.name)
+		}
 	}
 	return names
 }
@@ -131,7 +135,7 @@ func (t *Table) ownSeries(selection Selection) ([]Series, error) {
 
 func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 	by, only, load := -1, -1, t.named("load")
-	if selection.By != "" {
+	if selection.By != "" && selection.By != "none" {
 		if by = t.find(selection.By); by < 0 {
 			return nil, fmt.Errorf("--by: %w", noSuchColumn(selection.By, t.names()))
 		}
@@ -156,10 +160,16 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys := f.chooseKeys(labels, by, selection.Interval > 0)
+	var keys []int
+	if selection.By != "none" {
+		keys = f.chooseKeys(labels, by, selection.Interval > 0)
+	}
 	groups, err := f.split(keys, len(judged))
 	if err != nil {
 		return nil, err
+	}
+	if len(keys) > 0 && by < 0 && !t.isPidstat() {
+		t.notef("split the rows into %d groups by %s; --by none keeps them together", len(groups), quoteAll(t.names(keys...)))
 	}
 	var all []Series
 	for _, g := range groups {
