@@ -47,11 +47,17 @@ func (h *Host) StartAgent(t *testing.T, config string) *Agent {
 				t.Logf("the agent's log:\n%s", log)
 			}
 		}()
-		h.Kill(t, "TERM", h.PID(t, base+".pid"))
+		h.Kill(t, "TERM", h.AgentPID(t))
 		must(t, wait().Err())
 	})
 	Eventually(t, "the agent to answer", func() error { return a.Try("status").Err() })
 	return a
+}
+
+// AgentPID returns the process of the host's agent.
+func (h *Host) AgentPID(t *testing.T) int {
+	t.Helper()
+	return h.PID(t, filepath.Join(h.Dir, "rejuvd.pid"))
 }
 
 // StartAgent installs rejuvd with the shipped unit, and starts that.

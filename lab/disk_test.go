@@ -36,6 +36,11 @@ func TestFullDisk(t *testing.T) {
 				return Expect(strings.Contains(fmt.Sprint(s.Problems), "no space left"), "the problems are %+v", s.Problems)
 			})
 			signalsMove(a)
+			// The journal works for as long as it has free pages. Each reload adds an event.
+			a.Await(t, "the journal to fill", func(s Status) error {
+				h.Kill(t, "HUP", h.AgentPID(t))
+				return Expect(strings.Contains(fmt.Sprint(s.Problems), "journal"), "the problems are %+v", s.Problems)
+			})
 			wantRefusal(t, a, "service:virtlogd", "no space left")
 
 			h.Run(t, "rm", filler)

@@ -45,26 +45,29 @@ func (m *Machine) StartMicro(t *testing.T, name string, mebibytes int) *Guest {
 	t.Helper()
 	system := `<os><type arch='x86_64' machine='pc'>hvm</type></os>
   <memoryBacking><allocation mode='immediate'/></memoryBacking>`
-	devices := fmt.Sprintf(`<memballoon model='none'/>
-    <disk type='file'>
-      <driver name='qemu' type='raw'/><source file='%s'/><target dev='vda' bus='virtio'/><readonly/>
-    </disk>`, m.microDisk(t))
-	return m.startGuest(t, name, mebibytes, system, devices)
+	return m.startGuest(t, name, mebibytes, system, `<memballoon model='none'/>`+diskXML(m.microDisk(t)))
+}
+
+func diskXML(path string) string {
+	return `<disk type='file'>
+      <driver name='qemu' type='raw'/><source file='` + path + `'/><target dev='vda' bus='virtio'/><readonly/>
+    </disk>`
 }
 
 // StartLinux starts a guest with a kernel and a balloon, and waits until it
 // counts. It would be too slow in a Nested.
 func (h *Host) StartLinux(t *testing.T, name string, mebibytes int) *Guest {
 	t.Helper()
+	dir := image(t, "tiny")
 	system := fmt.Sprintf(`<os>
     <type arch='x86_64' machine='pc'>hvm</type>
     <kernel>%[1]s/vmlinuz</kernel><initrd>%[1]s/initrd</initrd>
     <cmdline>console=ttyS0 quiet mitigations=off no_timer_check</cmdline>
   </os>
-  <features><acpi/></features>`, image(t, "tiny"))
+  <features><acpi/></features>`, dir)
 	devices := fmt.Sprintf(`<memballoon model='virtio'><stats period='1'/></memballoon>
     <serial type='unix'><source mode='bind' path='%s'/><target port='1'/></serial>`, orderSocket(name))
-	return h.startGuest(t, name, mebibytes, system, devices)
+	return h.startGuest(t, name, mebibytes, system, devices+diskXML(dir+"/empty.img"))
 }
 
 func (m *Machine) startGuest(t *testing.T, name string, mebibytes int, system, devices string) *Guest {
@@ -132,7 +135,8 @@ func (g *Guest) AwaitJob(t *testing.T, operation string) {
 
 func orderSocket(guest string) string { return "/run/" + url.QueryEscape(guest) + ".orders" }
 
-// Touch has a guest from StartLinux write to some of its RAM, and free it again.
+// Touch has a guest from StartLinux hold so much in its page cache. As in a real
+// guest, that touches RAM which the guest could still give up.
 func (h *Host) Touch(t *testing.T, g *Guest, mebibytes int) {
 	t.Helper()
 	port, err := net.Dial("unix", "/proc/"+h.init+"/root"+orderSocket(g.Name))

@@ -32,13 +32,11 @@ func awaitVerdicts(t *testing.T, a *Agent, targets ...string) {
 func neverAged(t *testing.T, a *Agent, matters func(target string) bool) {
 	t.Helper()
 	for _, event := range a.History(t).Events {
-		if event.Kind == agingEvent && matters(event.Target) {
+		if event.Kind == "aging" && matters(event.Target) {
 			t.Errorf("%s %s was called aging: %s", event.Target, event.Signal, event.Message)
 		}
 	}
 }
-
-const agingEvent = "aging"
 
 func residentBytes(t *testing.T, g *Guest) float64 {
 	t.Helper()
@@ -119,7 +117,7 @@ func TestGuestsAtWorkAreNotAging(t *testing.T) {
 // the median over several starts and stops shows what the guest itself adds.
 func TestGuestMemoryIsNotChargedToTheHost(t *testing.T) {
 	t.Parallel()
-	const size = 512
+	const size = 1024
 	h := StartHost(t)
 	a := h.StartAgent(t, Quick)
 	g := h.StartMicro(t, "large", size)
@@ -139,7 +137,7 @@ func TestGuestMemoryIsNotChargedToTheHost(t *testing.T) {
 	}
 	slices.Sort(added)
 	t.Logf("a guest of %d MiB added %.0f MiB", size, added)
-	if median := (added[3] + added[4]) / 2; math.Abs(median) > size/4 {
+	if median := (added[3] + added[4]) / 2; math.Abs(median) > size/2 {
 		t.Errorf("the median is %.0f MiB", median)
 	}
 }

@@ -195,7 +195,7 @@ func (s steps) idleExitIsNoCrash(t *testing.T) {
 	idle := ending("--timeout 15", func() { s.n.Virsh(t, "list") })
 	s.n.DropIn(t, "libvirtd.service", "[Service]\nRestart=no\n")
 	killed := ending("", func() { s.n.Kill(t, "KILL", s.n.MainPID(t, "libvirtd")) })
-	if idle == "crash" || killed != "crash" {
+	if idle != "stopped" || killed != "crashed" {
 		t.Errorf("an idle exit ended as %q, and SIGKILL as %q", idle, killed)
 	}
 }

@@ -16,7 +16,7 @@ func awaitOutage(t *testing.T, a *Agent) {
 		return Expect(!source.Up && source.Problem != "" && s.Guests.Running == nil, "%+v, %+v", source, s.Guests)
 	})
 	t.Log(status.Collector("libvirt").Problem)
-	if text := a.On.Run(t, a.Command("status")...); !strings.Contains(text, "libvirt:") {
+	if text := a.On.Run(t, a.Command("status")...); !strings.Contains(text, "Missing (libvirt)") {
 		t.Errorf("the table does not say that libvirt is missing:\n%s", text)
 	}
 }

@@ -1,7 +1,7 @@
 #!/bin/bash
-# Build a diskless Linux guest, DIR/{vmlinuz,initrd}, that prints
+# Build a Linux guest, DIR/{vmlinuz,initrd,empty.img}, that prints
 # "TICK <boot id> <counter>" (in hex) once a second and has a balloon driver.
-# For each number N on its second serial port, it writes to N MiB of RAM and frees them.
+# For each number N on its second serial port, it reads N MiB of its disk into its cache.
 set -euo pipefail
 cd "${1:?usage: tiny-image.sh DIR}"
 mkdir -p fs/{bin,dev,proc,mod}
@@ -13,7 +13,7 @@ apt-get -qq -o APT::Sandbox::User=root download "$pkg"
 dpkg-deb -x ./*.deb deb
 cp deb/boot/vmlinuz-* vmlinuz
 # virtio_balloon reports guest memory statistics to libvirt.
-for mod in virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_balloon; do
+for mod in virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci virtio_balloon virtio_blk; do
 	find deb -name "$mod.ko" -exec cp {} fs/mod/ \;
 	echo "$mod" >>fs/mod/order
 done
@@ -24,10 +24,12 @@ cat >fs/init <<-'INIT'
 	mount -t proc proc /proc
 	for m in $(cat /mod/order); do [ -e /mod/$m.ko ] && insmod /mod/$m.ko; done
 	mount -t devtmpfs dev /dev
-	while read -r size; do dd if=/dev/zero of=/dev/null bs=${size}M count=1 2>/dev/null; echo "status $?"; done <>/dev/ttyS1 >&0 &
+	exec 3</dev/vda # the last close would drop the cache
+	while read -r size; do dd if=/dev/vda of=/dev/null bs=1M count=$size 2>/dev/null; echo "status $?"; done <>/dev/ttyS1 >&0 &
 	id=$(cat /proc/sys/kernel/random/boot_id) n=0
 	while :; do n=$((n + 1)); printf "TICK %s %x\n" $id $n; sleep 1; done
 INIT
 chmod +x fs/init
 (cd fs && find . | cpio --quiet -o -H newc) >initrd
+truncate -s 1G empty.img
 rm -rf fs deb ./*.deb
