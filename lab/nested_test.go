@@ -124,7 +124,7 @@ func (s steps) guestsDoNotAgeTheHost(t *testing.T) {
 func (s steps) restartsLibvirtd(t *testing.T) {
 	s.a.AwaitGuests(t, 1)
 	old, qemu, before := s.n.MainPID(t, "libvirtd"), s.g.PID(t), s.g.Tick(t)
-	t.Logf("%+v", rejuvenate(t, s.a, "service:libvirtd"))
+	t.Log(rejuvenate(t, s.a, "service:libvirtd").Detail)
 	if now := s.n.MainPID(t, "libvirtd"); now == old || now == 0 {
 		t.Errorf("libvirtd was process %d, and is %d", old, now)
 	}

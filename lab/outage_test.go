@@ -21,9 +21,10 @@ func awaitOutage(t *testing.T, a *Agent) {
 	}
 }
 
-func awaitRecovery(t *testing.T, a *Agent, guests int) {
+// awaitRecovery waits until the agent sees libvirt and its one guest.
+func awaitRecovery(t *testing.T, a *Agent) {
 	t.Helper()
-	a.AwaitGuests(t, guests)
+	a.AwaitGuests(t, 1)
 	a.Await(t, "libvirt to be up", func(s Status) error {
 		return Expect(s.Collector("libvirt").Up, "%+v", s.Collector("libvirt"))
 	})
@@ -61,7 +62,7 @@ func TestLibvirtdAbsentHungAndKilled(t *testing.T) {
 	h.StartLibvirt(t)
 	g := h.StartMicro(t, "steady", 16)
 	before := g.Tick(t)
-	awaitRecovery(t, a, 1)
+	awaitRecovery(t, a)
 	a.AwaitSignal(t, "service:libvirtd", "descriptors")
 	a.AwaitSignal(t, "guest:steady", "memory")
 
@@ -73,14 +74,14 @@ func TestLibvirtdAbsentHungAndKilled(t *testing.T) {
 	signalsMove(a)
 	a.AwaitSignal(t, "service:libvirtd", "descriptors") // its own signals come from /proc
 	h.Kill(t, "CONT", pid)
-	awaitRecovery(t, a, 1)
+	awaitRecovery(t, a)
 
 	t.Log("killed")
 	h.Kill(t, "KILL", pid)
 	awaitOutage(t, a)
 	signalsMove(a)
 	h.Run(t, ServiceCommand("start", "libvirtd")...)
-	awaitRecovery(t, a, 1)
+	awaitRecovery(t, a)
 
 	g.KeepsCounting(t, before)
 	if starts := a.Status(t).Guests.Starts; starts > 1 {
@@ -111,6 +112,6 @@ func TestOneStoppedQEMUDoesNotBlindTheAgent(t *testing.T) {
 	a.AwaitGuests(t, 1)
 
 	h.Kill(t, "CONT", stuck.PID(t))
-	awaitRecovery(t, a, 1)
+	awaitRecovery(t, a)
 	stuck.KeepsCounting(t, before)
 }

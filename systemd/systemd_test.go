@@ -41,7 +41,13 @@ func TestCollateral(t *testing.T) {
 		"idle.service":   {"idle.service", false, []string{"behind.service"}},
 		"behind.service": {"behind.service", true, nil},
 	}
-	read := func(name string) (node, error) { return graph[name], nil }
+	unreadable := ""
+	read := func(name string) (node, error) {
+		if name == unreadable {
+			return node{}, os.ErrDeadlineExceeded
+		}
+		return graph[name], nil
+	}
 	for _, unit := range []string{"daemon.service", "alias.service"} {
 		got, err := collateral(unit, read)
 		if want := []string{"guests.service", "vm.scope"}; err != nil || !slices.Equal(got, want) {
@@ -51,12 +57,8 @@ func TestCollateral(t *testing.T) {
 	if _, err := collateral("gone.service", read); err == nil {
 		t.Error("an unknown unit is no error")
 	}
-	_, err := collateral("daemon.service", func(name string) (node, error) {
-		if name == "guests.service" {
-			return node{}, os.ErrDeadlineExceeded
-		}
-		return read(name)
-	})
+	unreadable = "guests.service"
+	_, err := collateral("daemon.service", read)
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("a unit that could not be read gave %v", err)
 	}
