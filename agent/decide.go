@@ -14,8 +14,11 @@ import (
 	"rejuvd/scheduler"
 )
 
-// roundsBetweenChecks spaces the safety checks of a restart that they block.
-const roundsBetweenChecks = 4
+const (
+	// roundsBetweenChecks spaces the safety checks of a restart that they block.
+	roundsBetweenChecks  = 4
+	leastRoundsToConfirm = 20
+)
 
 func (a *Agent) decide() {
 	for _, t := range a.sortedTargets() {
@@ -39,6 +42,7 @@ func (a *Agent) restartRules() scheduler.RestartRules {
 		Horizon:      a.config.Detect.Horizon.Seconds(),
 		LeadTime:     a.config.Restart.LeadTime.Seconds(),
 		Confirm:      a.config.Detect.MinSpan.Seconds() / 4,
+		LeastConfirm: leastRoundsToConfirm * a.interval(),
 		RetryAfter:   a.config.Restart.Timeout.Seconds(),
 		Budget:       a.config.Restart.Budget,
 		BudgetPeriod: a.config.Restart.BudgetPeriod.Seconds(),

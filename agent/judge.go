@@ -91,11 +91,17 @@ func (a *Agent) assess(t *target, s *signal, points []store.Point) {
 	if strings.HasPrefix(t.name, guestPrefix) { // its neighbours are not its load
 		series.Load, series.Starts = nil, nil
 	}
-	s.assessment = estimator.Assess(series, estimator.Settings{
+	settings := estimator.Settings{
 		Limit: s.Limit, Negligible: s.Negligible, Unit: s.Unit, LoadName: "guest",
 		WarmUp:  max(t.epoch.Start.Host+a.config.Detect.WarmUp.Seconds()-series.Time[0], 0),
 		MinSpan: a.config.Detect.MinSpan.Seconds(),
-	})
+	}
+	if early := series.Time[0] + settings.WarmUp + settings.MinSpan - s.readAt; early > 0 {
+		s.assessment = estimator.Assessment{Verdict: estimator.Unknown,
+			Reason: "The first verdict comes in " + units.Span(early) + ", after detect.warm_up and detect.min_span."}
+	} else {
+		s.assessment = estimator.Assess(series, settings)
+	}
 	s.judgedAt, s.span, s.outline = s.readAt, s.readAt-series.Time[0], outline(series)
 	if t.name == hostTarget {
 		s.culprit = a.findCulprit(s, series)

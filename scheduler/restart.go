@@ -17,7 +17,8 @@ type RestartRules struct {
 	// LeadTime is how long before the early end of the forecast the restart is due.
 	LeadTime float64
 	// Confirm is how long a verdict must stand before it is acted on, where there is time for that.
-	Confirm float64
+	// LeastConfirm is how long it must stand even where there is not.
+	Confirm, LeastConfirm float64
 	// RetryAfter is the pause after an attempt that failed.
 	RetryAfter float64
 	// Budget is the most attempts by the agent on one service within BudgetPeriod.
@@ -105,8 +106,9 @@ func (r RestartRules) mostUrgent(signals []AgingSignal) AgingSignal {
 func (r RestartRules) untilDue(s AgingSignal) float64 { return s.Forecast.Low - r.LeadTime }
 
 // untilConfirmed lets confirming use up only a small share of the time that is left.
+// A spike can make that look like none, hence the least wait.
 func (r RestartRules) untilConfirmed(s AgingSignal) float64 {
-	return min(r.Confirm, s.Forecast.Low/4) - s.For
+	return min(r.Confirm, max(s.Forecast.Estimate/4, r.LeastConfirm)) - s.For
 }
 
 func (r RestartRules) time(decision Decision, signal AgingSignal) Decision {

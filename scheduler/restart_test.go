@@ -13,7 +13,7 @@ import (
 
 // service is a story about one service. Its commands:
 //
-//	config KEY=VALUE...          mode, horizon, lead_time, confirm, retry_after, budget, budget_period
+//	config KEY=VALUE...          mode, horizon, lead_time, confirm, least_confirm, retry_after, budget, budget_period
 //	aging SIGNAL [ESTIMATE LOW]  the signal starts to age, and runs out in that time
 //	restarted OUTCOME [requested]  done, failed or ineffective
 //	obstacle [CODE TEXT...]      without words, clears them
@@ -67,7 +67,7 @@ func (s *service) tell(t *testing.T, command string, args []string) string {
 
 func (s *service) configure(t *testing.T, setting string) {
 	durations := map[string]*float64{
-		"horizon": &s.rules.Horizon, "lead_time": &s.rules.LeadTime, "confirm": &s.rules.Confirm,
+		"horizon": &s.rules.Horizon, "lead_time": &s.rules.LeadTime, "confirm": &s.rules.Confirm, "least_confirm": &s.rules.LeastConfirm,
 		"retry_after": &s.rules.RetryAfter, "budget_period": &s.rules.BudgetPeriod,
 	}
 	key, value, _ := strings.Cut(setting, "=")

@@ -2,6 +2,7 @@ package runbook
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -54,6 +55,14 @@ func (c Commands) Run(ctx context.Context, command Command) error {
 	default:
 		return fmt.Errorf("%s: %w%s", command.Argv[0], err, lastWords(log))
 	}
+}
+
+// runnable finds a mistyped program before it is needed.
+func runnable(argv []string) error {
+	if _, err := exec.LookPath(argv[0]); err != nil {
+		return fmt.Errorf("the command %s cannot be run (%w); correct it in the config", argv[0], errors.Unwrap(err))
+	}
+	return nil
 }
 
 func speaksToOurSupervisor(variable string) bool {

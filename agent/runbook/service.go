@@ -88,6 +88,11 @@ type Restarter struct {
 // Check lists what makes a restart unsafe now. What it cannot find out is an obstacle too.
 func (r Restarter) Check(ctx context.Context, service Service) []scheduler.Reason {
 	var obstacles []scheduler.Reason
+	if service.Remedy() == RunCommand {
+		if err := runnable(service.Command); err != nil {
+			obstacles = append(obstacles, scheduler.Reason{Code: "command", Text: err.Error()})
+		}
+	}
 	if service.Remedy() == RestartUnit {
 		if text := r.collateral(ctx, service.Unit); text != "" {
 			obstacles = append(obstacles, scheduler.Reason{Code: "collateral", Text: text})

@@ -49,6 +49,12 @@ func TestCheck(t *testing.T) {
 	}
 }
 
+func TestMissingCommandIsAnObstacle(t *testing.T) {
+	if got := (Restarter{}).Check(t.Context(), Service{Command: []string{"/no/such/program"}}); len(got) != 1 || got[0].Code != "command" {
+		t.Error(got)
+	}
+}
+
 func TestLogAndLockDaemonsAreNeverStopped(t *testing.T) {
 	for _, daemon := range []string{"virtlogd", "virtlockd"} {
 		if got := (Service{Unit: daemon + ".service", Process: collector.Process{Command: daemon}}).Remedy(); got != ReExecute {

@@ -43,7 +43,9 @@ func newHistoryCommand() *cobra.Command {
 
 func writeHistory(out io.Writer, history api.History, all bool) error {
 	page := newPage(out)
-	if len(history.Actions) == 0 {
+	if len(history.Actions)+len(history.Events)+len(history.Epochs) == 0 {
+		page.line("Nothing matches; `rejuvd status --all` lists the targets.")
+	} else if len(history.Actions) == 0 {
 		page.line("No actions.")
 	}
 	for _, action := range history.Actions {
