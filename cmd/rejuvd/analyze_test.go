@@ -12,6 +12,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"rejuvd/estimator"
+	"rejuvd/internal/table"
 )
 
 func analyzeInput(t *testing.T, input string, args ...string) (status int, stdout, stderr string) {
@@ -127,17 +130,24 @@ func TestAnalyzeReadsAnExport(t *testing.T) {
 	}
 }
 
-func TestAnalyzeAttributesGrowthToLoad(t *testing.T) {
-	random, used := rand.New(rand.NewPCG(3, 4)), 1000.0
-	input := "time,rss_kb,load\n"
-	for hour := range 1000 {
-		guests := []float64{1, 8, 2, 9, 4}[hour/200]
-		used += 2 * guests
-		input += fmt.Sprintf("%d,%.1f,%g\n", 3600*hour, used+random.NormFloat64(), guests)
+func TestAnalyzeGivesAttributionInTheColumnsUnit(t *testing.T) {
+	inKiB := analysis{Series: table.Series{Time: []float64{0}, Value: []float64{1}}, gain: -1024}
+	inKiB.Attribution = &estimator.Attribution{PerStart: 3072}
+	if got := newAnalysisJSON([]analysis{inKiB}).Series[0].Attribution; got == nil || *got != (attributionJSON{PerStart: 3}) {
+		t.Errorf("attribution is %+v, want 3 for each start", got)
 	}
-	s := analyzeToJSON(t, input)[0]
-	if s.Attribution == nil || math.Abs(s.Attribution.PerLoadSecond*3600-2) > 0.2 {
-		t.Errorf("attribution is %+v, want 2 an hour for each unit of load: %s", s.Attribution, s.Reason)
+}
+
+func TestAnalyzeLetsLoadExplainGrowth(t *testing.T) {
+	input := hourlyLeak("time,value,load", func(seconds int, _, _, noise float64) string {
+		guests := seconds/(25*3600) + seconds/(7*3600)%3
+		return fmt.Sprintf("%d,%g,%d", seconds, noise+float64(200*guests), guests)
+	})
+	if s := analyzeToJSON(t, input)[0]; s.Verdict != "stable" {
+		t.Errorf("with its load it is %s: %s", s.Verdict, s.Reason)
+	}
+	if s := analyzeToJSON(t, strings.Replace(input, "load", "other", 1))[0]; s.Verdict != "aging" {
+		t.Errorf("without its load it is %s: %s", s.Verdict, s.Reason)
 	}
 }
 

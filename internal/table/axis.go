@@ -57,7 +57,7 @@ func (t *Table) findAxis(options Selection) (*axis, error) {
 		if a.index = t.find(options.Time); a.index < 0 {
 			return nil, fmt.Errorf("--time: %w", noSuchColumn(options.Time, t.names()))
 		}
-	} else if a.index = t.timeColumn(); options.Interval > 0 {
+	} else if a.index = t.timeColumn(options.Interval == 0); options.Interval > 0 {
 		return a, nil
 	} else if a.index < 0 {
 		return nil, fmt.Errorf("found no times among the columns %s; name them with --time, or give the time between rows, as in --interval 10s",
@@ -102,17 +102,42 @@ func (t *Table) holdsPackedDates(index int) bool {
 	})
 }
 
-// timeColumn goes by the cells' form, then by the name, and last by how evenly the numbers advance.
-func (t *Table) timeColumn() int {
-	for _, matches := range []func(column) bool{
-		func(c column) bool { return c.isStamps() && isTimeWord(c.bare) },
-		func(c column) bool { return c.numbers > 0 && isTimeWord(c.bare) && c.bare != "elapsed" },
-		func(c column) bool { return c.isStamps() && c.digits > 0 },
-	} {
-		if i := slices.IndexFunc(t.columns, matches); i >= 0 {
-			return i
+// timeColumn goes by the name and the cells' form, and last by how evenly the numbers advance.
+func (t *Table) timeColumn(guess bool) int {
+	best, surest := -1, 0
+	for i := range t.columns {
+		if likeness := t.timeLikeness(i); likeness > surest {
+			best, surest = i, likeness
 		}
 	}
+	if best >= 0 || !guess {
+		return best
+	}
+	return t.evenestColumn()
+}
+
+// timeLikeness ranks the time of a sample above its look-alikes: CPU time, a response time or a start date.
+func (t *Table) timeLikeness(index int) (likeness int) {
+	c := t.columns[index]
+	named := isTimeWord(c.bare)
+	if !c.isStamps() && (!named || c.numbers == 0) {
+		return 0
+	}
+	first := t.sample[0].cells[index]
+	number, _ := parseNumeral(first)
+	if likeness = 1; named {
+		likeness++
+	}
+	if t.firstStamp(index).date != (date{}) || unixScale(number.value) > 0 {
+		likeness += 2
+	}
+	if slices.ContainsFunc(t.sample, func(r row) bool { return r.cells[index] != first }) {
+		likeness += 4
+	}
+	return likeness
+}
+
+func (t *Table) evenestColumn() int {
 	best, evenest := -1, math.Inf(1)
 	for i, c := range t.columns {
 		hinted := t.header == nil || slices.Contains([]string{"t", "epoch", "uptime"}, c.bare) ||
@@ -125,7 +150,7 @@ func (t *Table) timeColumn() int {
 		// Times in an unknown spelling are better reported as such than as absent.
 		return slices.IndexFunc(t.columns, func(c column) bool { return isTimeWord(c.bare) && c.words > 0 })
 	}
-	if t.header == nil && (best > 0 || len(t.columns) == 1) {
+	if t.header == nil && best > 0 {
 		t.notef("there is no header; took field %d as the time, which --time overrides", best+1)
 	}
 	return best

@@ -49,6 +49,7 @@ func readText(input io.Reader) (string, error) {
 	if strings.Count(text, "\r") != strings.Count(text, "\r\n") {
 		text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
 	}
+	text = plainSpaces(text)
 	switch start := strings.TrimSpace(text); {
 	case start == "":
 		return "", errors.New("the input is empty")
@@ -96,6 +97,27 @@ func decode(raw string) (string, error) {
 		i += size
 	}
 	return text.String(), nil
+}
+
+// plainSpaces replaces no-break spaces, but for those that group thousands.
+func plainSpaces(text string) string {
+	const noBreak = "\u00a0"
+	if !strings.Contains(text, noBreak) {
+		return text
+	}
+	var plain strings.Builder
+	plain.Grow(len(text))
+	for {
+		before, after, found := strings.Cut(text, noBreak)
+		if plain.WriteString(before); !found {
+			return plain.String()
+		}
+		if text = after; before != "" && isDigit(before[len(before)-1]) && startsWithDigit(after) {
+			plain.WriteString(noBreak)
+		} else {
+			plain.WriteByte(' ')
+		}
+	}
 }
 
 func hasAnyPrefix(text string, prefixes ...string) bool {

@@ -207,7 +207,7 @@ func (t *Table) sameHeader(a, b []string) bool {
 		return len(a) > 1 && slices.Equal(a[1:], b[1:])
 	}
 	// vmstat heads its times with the zone's name, which changes in spring and autumn.
-	if last := len(a) - 1; t.isVmstat() && t.columns[last].isStamps() {
+	if last := len(a) - 1; t.isVmstat() && last == len(t.columns)-1 && t.columns[last].isStamps() {
 		return slices.Equal(a[:last], b[:last])
 	}
 	return slices.Equal(a, b)

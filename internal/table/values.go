@@ -46,6 +46,8 @@ func (t *Table) decimalMark(index, line int, cell string, doubtful byte) (byte, 
 		}
 		if points > 0 && commas > 0 {
 			points = commas
+		} else if commas > 0 || points > 0 && doubtful == ',' {
+			t.log.once("marks", "went by the decimal mark of other columns to read %s on line %d; --decimal overrides that", quote(cell), line)
 		}
 	}
 	switch {
