@@ -39,7 +39,7 @@ type UnitResolver interface {
 
 const (
 	defaultInterval = 15 * time.Second
-	// Libvirt and systemd together may hold up a round for this part of the interval.
+	// Libvirt, systemd and QEMU together may hold up a round for this part of the interval.
 	patienceShare = 5
 	mostPatience  = time.Second
 	// A scan reads every process, and what else is costly and slow to change.
@@ -52,9 +52,13 @@ const (
 type Collector struct {
 	mu       sync.Mutex
 	interval time.Duration
+	patience time.Duration
 	now      func() time.Time
 	files    *files
-	tasks    *tasks
+
+	// life ends at Close, and the open questions with it.
+	life context.Context
+	end  context.CancelFunc
 
 	bootID   string
 	lastScan time.Time
@@ -73,23 +77,24 @@ func New(s Settings) *Collector {
 		interval: cmp.Or(s.Interval, defaultInterval),
 		now:      time.Now,
 		files:    newFiles(s.ProcRoot, s.SysRoot),
-		tasks:    newTasks(),
 	}
+	c.patience = min(c.interval/patienceShare, mostPatience)
+	c.life, c.end = context.WithCancel(context.Background())
 	c.hypervisor = newHypervisor(s.Libvirt)
 	c.services = newServices(s.Watches, s.Units)
 	return c
 }
 
 // Close ends the questions to libvirt and systemd that are still open.
-func (c *Collector) Close() { c.tasks.close() }
+func (c *Collector) Close() { c.end() }
 
 // pass is one round in the making.
 type pass struct {
 	*files
 	Round
-	tasks *tasks
+	life  context.Context
 	table *processTable
-	// patience ends when the round will wait no longer for another daemon.
+	// patience ends when the round will wait no longer for another process.
 	patience context.Context
 
 	now    time.Time
@@ -105,14 +110,14 @@ type pass struct {
 func (c *Collector) Collect(ctx context.Context) Round {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	patience, cancel := context.WithTimeout(ctx, min(c.interval/patienceShare, mostPatience))
+	patience, cancel := context.WithTimeout(ctx, c.patience)
 	defer cancel()
-	p := &pass{files: c.files, tasks: c.tasks, table: &c.table, patience: patience, now: c.now(), explained: map[int]share{}}
+	p := &pass{files: c.files, life: c.life, table: &c.table, patience: patience, now: c.now(), explained: map[int]share{}}
 	if p.now.Sub(c.lastScan) >= min(max(roundsPerScan*c.interval, leastScanGap), mostScanGap) {
 		p.scan, c.lastScan = true, p.now
 	}
 
-	// All waiting comes first, so that the host and its processes are read at nearly one moment.
+	// The daemons are waited for first, so that the host and its processes are read at nearly one moment.
 	c.services.askUnits(p)
 	if c.hypervisor.survey != nil {
 		p.source("libvirt", func() error { return c.hypervisor.ask(p) })

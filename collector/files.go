@@ -3,6 +3,7 @@ package collector
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -22,6 +24,7 @@ const (
 
 	// ticksPerSecond is USER_HZ, the unit of times in /proc.
 	ticksPerSecond = 100
+	bufferSize     = 64 * kib
 	longestFile    = 16 * mib
 )
 
@@ -34,13 +37,28 @@ type files struct {
 	// realProc is false for a copy of /proc on an ordinary file system.
 	realProc bool
 	buffer   []byte
+	// beforeRead is a fail point: no fixture file can block as the kernel's do.
+	beforeRead func(path string)
 }
 
 func newFiles(proc, sys string) *files {
-	f := &files{proc: cmp.Or(proc, "/proc"), sys: cmp.Or(sys, "/sys"), buffer: make([]byte, 0, 64*kib)}
+	f := &files{proc: cmp.Or(proc, "/proc"), sys: cmp.Or(sys, "/sys"), buffer: make([]byte, 0, bufferSize)}
 	var info unix.Statfs_t
 	f.realProc = unix.Statfs(f.proc, &info) == nil && info.Type == unix.PROC_SUPER_MAGIC
 	return f
+}
+
+var spareBuffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
+
+// aside wraps read for use in another goroutine, with a buffer of its own.
+func aside[T any](f *files, read func(*files) (T, error)) func(context.Context) (T, error) {
+	own := *f
+	return func(context.Context) (T, error) {
+		buffer := spareBuffers.Get().(*[bufferSize]byte)
+		defer spareBuffers.Put(buffer)
+		own.buffer = buffer[:0]
+		return read(&own)
+	}
 }
 
 func (f *files) pidPath(pid int, name string) string {
@@ -66,6 +84,9 @@ func unreadable(path string, err error) error {
 
 // read returns a file's content, which is valid until the next use of f.
 func (f *files) read(path string) ([]byte, error) {
+	if f.beforeRead != nil {
+		f.beforeRead(path)
+	}
 	fd, err := open(path)
 	if err != nil {
 		return nil, err

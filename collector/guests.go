@@ -26,18 +26,6 @@ type guests struct {
 	round     int
 }
 
-type emulator struct {
-	tracked
-	uuid string
-	ram  uint64
-	err  error
-
-	own    float64
-	ownErr error
-	// walked is the footprint at which own was counted.
-	walked footprint
-}
-
 type guestRun struct {
 	uuid string
 	id   int
@@ -78,8 +66,8 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 
 func (g *guests) readEmulators(p *pass) map[string][]Process {
 	emulators := make(map[int]*emulator, len(g.emulators))
-	byUUID := make(map[string][]Process, len(g.emulators))
-	for _, process := range p.table.matching(isQEMU) {
+	processes := p.table.matching(isQEMU)
+	for _, process := range processes {
 		e := g.emulators[process.PID]
 		if e == nil || !e.same(process) {
 			e = &emulator{}
@@ -88,18 +76,21 @@ func (g *guests) readEmulators(p *pass) map[string][]Process {
 			p.table.forget(process.PID)
 			continue
 		}
-		if e.uuid == "" {
-			cmdline, _ := p.read(p.pidPath(process.PID, "cmdline"))
-			e.uuid, e.ram = parseQEMUArguments(cmdline)
-		}
 		emulators[process.PID] = e
-		byUUID[e.uuid] = append(byUUID[e.uuid], process)
 		s := e.share()
 		s.memory += e.footprint.shared
 		s.guest = true
 		p.explained[process.PID] = s
 	}
 	g.emulators = emulators
+
+	byUUID := make(map[string][]Process, len(emulators))
+	for _, process := range processes {
+		if e := emulators[process.PID]; e != nil {
+			e.identify(p, process.PID)
+			byUUID[e.uuid] = append(byUUID[e.uuid], process)
+		}
+	}
 	return byUUID
 }
 
@@ -137,35 +128,13 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 	}
 
 	target := e.target(p, name)
-	err := g.readEmulator(p, e, &target)
+	err := e.addReadings(p, &target, (g.round+e.PID)%roundsPerWalk == 0)
 	target.Readings = append(target.Readings, inside...)
 	p.Targets = append(p.Targets, target)
 	if gone(err) || starting && errors.Is(err, errUnknownLayout) {
 		return nil
 	}
 	return err
-}
-
-func (g *guests) readEmulator(p *pass, e *emulator, target *Target) (problem error) {
-	due := (g.round+e.PID)%roundsPerWalk == 0 && (e.walked != e.footprint || e.ownErr != nil)
-	if due || e.walked == (footprint{}) {
-		e.own, e.ownErr = p.qemuOwnMemory(e.PID, e.ram)
-		e.walked = e.footprint
-	}
-	if e.ownErr == nil {
-		// Buffers and coroutine stacks follow the guest's I/O by tens of megabytes.
-		target.Readings = append(target.Readings,
-			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own, Limit: e.memoryLimit(p, e.own), Negligible: 32 * mib})
-	} else {
-		problem = missing("memory", e.ownErr)
-	}
-	if err := e.addDescriptors(p, target); problem == nil {
-		problem = err
-	}
-	if cores, ok := e.cpu.update(e.cpuSeconds, p.now); ok {
-		target.Readings = append(target.Readings, contextReading("cpu", units.Ratio, cores))
-	}
-	return problem
 }
 
 // balloonReadings gives the RAM that the guest cannot free. Moving the balloon

@@ -49,6 +49,28 @@ func TestGuestRAMThatIsNotFoundGivesNoMemory(t *testing.T) {
 	near(t, "descriptors", readingIn(r, "guest:vm", "descriptors").Value, 1)
 }
 
+func TestAQEMUWhoseMemoryIsLockedHoldsUpNothing(t *testing.T) {
+	for _, file := range []string{"cmdline", "maps"} {
+		f := newFixture(t)
+		f.startGuest("locked", 100)
+		f.startGuest("free", 101)
+		c := f.collector(Settings{})
+		c.patience = time.Millisecond
+		unlock := make(chan struct{})
+		c.files.beforeRead = func(path string) {
+			if strings.HasSuffix(path, "/100/"+file) {
+				<-unlock
+			}
+		}
+		measured := func(name string) func() bool {
+			return func() bool { return readingIn(f.round(c), name, "memory").Value == mib }
+		}
+		eventually(t, "the other guest is measured", measured("guest:free"))
+		close(unlock)
+		eventually(t, "the guest is measured once unlocked", measured("guest:locked"))
+	}
+}
+
 func TestBallooningLeavesGuestMemoryLevel(t *testing.T) {
 	f := newFixture(t)
 	f.startGuest("vm", 100)
@@ -105,6 +127,7 @@ func TestADaemonOutOfDescriptorsIsStillRead(t *testing.T) {
 func TestStartsInALateAnswerAreCountedOnce(t *testing.T) {
 	f := newFixture(t)
 	c := f.collector(Settings{Interval: 50 * time.Millisecond})
+	c.patience = time.Millisecond
 	starts := make(chan int, 1)
 	c.hypervisor.survey = func(ctx context.Context) (libvirt.Survey, error) {
 		select {

@@ -41,7 +41,7 @@ func (h *hypervisor) ask(p *pass) error {
 		h.heard = p.now
 	}
 	h.take(p) // an answer that came too late for the previous round
-	h.question.ask(p.tasks, h.survey)
+	h.question.ask(p.life, h.survey)
 	h.take(p)
 
 	overdue := p.now.Sub(h.heard) > freshFor

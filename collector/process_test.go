@@ -99,7 +99,7 @@ func FuzzParsers(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		s, _ := parseStat(text)
 		busy, all, _ := parseCPUTimes(text)
-		_, ram := parseQEMUArguments(text)
+		ram := parseQEMUArguments(text).ram
 		sizes := []float64{s.cpuSeconds, s.threads, busy, all, float64(ram), perCPUFreePages(text), keyed(text, "MemTotal:")}
 		for _, size := range parseSlabs(text) {
 			sizes = append(sizes, size)

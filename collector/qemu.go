@@ -14,13 +14,18 @@ func isQEMU(command string) bool {
 	return strings.HasPrefix(command, "qemu-system") || strings.HasPrefix(command, "qemu:") || command == "qemu-kvm" || command == "kvm"
 }
 
-// parseQEMUArguments returns the guest's UUID, and its RAM at start in bytes.
-func parseQEMUArguments(cmdline []byte) (uuid string, ram uint64) {
+type qemuArguments struct {
+	uuid string
+	// ram is the guest's at its start, in bytes.
+	ram uint64
+}
+
+func parseQEMUArguments(cmdline []byte) (a qemuArguments) {
 	previous := ""
 	for argument := range strings.SplitSeq(string(cmdline), "\x00") {
 		switch previous {
 		case "-uuid":
-			uuid = strings.ToLower(argument)
+			a.uuid = strings.ToLower(argument)
 		case "-m":
 			size, _, _ := strings.Cut(strings.TrimPrefix(argument, "size="), ",")
 			unit := uint64(mib)
@@ -28,12 +33,12 @@ func parseQEMUArguments(cmdline []byte) (uuid string, ram uint64) {
 				unit = kib
 			}
 			if n, err := strconv.ParseUint(strings.TrimSuffix(size, "k"), 10, 40); err == nil {
-				ram = n * unit
+				a.ram = n * unit
 			}
 		}
 		previous = argument
 	}
-	return uuid, ram
+	return a
 }
 
 // mapping is a line of /proc/PID/maps.
@@ -124,7 +129,7 @@ func (f *files) usedPages(pagemap int, m mapping) (pages int, err error) {
 	const entrySize, presentOrSwapped = 8, 3 << 62
 	offset, end := m.start/uint64(pageSize)*entrySize, m.end/uint64(pageSize)*entrySize
 	for offset < end {
-		entries := f.buffer[:min(end-offset, 64*kib)]
+		entries := f.buffer[:min(end-offset, bufferSize)]
 		n, err := unix.Pread(pagemap, entries, int64(offset))
 		if errors.Is(err, unix.EINTR) {
 			continue

@@ -95,7 +95,7 @@ func (p *pass) choose(candidates []Process, current Process, listenerPID int) (b
 		rank := 1
 		switch {
 		case len(candidates) == 1:
-		case p.supervises(c.PID):
+		case p.supervises(c):
 			rank = 0
 		case c.PID == listenerPID:
 			rank = 4
@@ -112,8 +112,11 @@ func (p *pass) choose(candidates []Process, current Process, listenerPID int) (b
 }
 
 // supervises recognises the parent that Open vSwitch's --monitor leaves behind.
-func (f *files) supervises(pid int) bool {
-	title, _ := f.read(f.pidPath(pid, "cmdline"))
+func (f *files) supervises(process Process) bool {
+	if !slices.Contains(otherDaemons, process.Command) {
+		return false
+	}
+	title, _ := f.read(f.pidPath(process.PID, "cmdline"))
 	return bytes.Contains(title, []byte(": monitoring pid "))
 }
 

@@ -25,7 +25,7 @@ func (u *unitLookup) ask(p *pass, resolver UnitResolver, unit string) {
 	if u.question.open == nil {
 		u.asked = p.now
 	}
-	u.question.ask(p.tasks, func(ctx context.Context) (int, error) {
+	u.question.ask(p.life, func(ctx context.Context) (int, error) {
 		ctx, cancel := context.WithTimeout(ctx, unitTimeout)
 		defer cancel()
 		return resolver.MainPID(ctx, unit)

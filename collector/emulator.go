@@ -1,0 +1,70 @@
+package collector
+
+import "rejuvd/internal/units"
+
+// emulator is a QEMU process.
+//
+// Its command line and its mappings are read as questions. Both need the lock on
+// its address space, which is held for many seconds while guest RAM is preallocated.
+type emulator struct {
+	tracked
+	qemuArguments
+	err error
+
+	arguments  question[qemuArguments]
+	identified bool
+
+	walk question[float64]
+	// own is the last walk's answer, or nil before the first.
+	own *answer[float64]
+	// walked is the footprint at which the last walk began.
+	walked footprint
+}
+
+func (e *emulator) identify(p *pass, pid int) {
+	if e.identified {
+		return
+	}
+	e.arguments.ask(p.life, aside(p.files, func(f *files) (qemuArguments, error) {
+		cmdline, err := f.read(f.pidPath(pid, "cmdline"))
+		if err == nil && len(cmdline) == 0 {
+			err = errChanging
+		}
+		return parseQEMUArguments(cmdline), err
+	}))
+	if a, ok := e.arguments.take(p.patience); ok && a.err == nil {
+		e.qemuArguments, e.identified = a.value, true
+	}
+}
+
+// measure walks QEMU's own pages at first sight, and then in its turn if anything has changed.
+func (e *emulator) measure(p *pass, turn bool) {
+	if e.walk.open == nil && (e.own == nil || turn && (e.walked != e.footprint || e.own.err != nil)) {
+		pid, ram := e.PID, e.ram
+		e.walked = e.footprint
+		e.walk.ask(p.life, aside(p.files, func(f *files) (float64, error) { return f.qemuOwnMemory(pid, ram) }))
+	}
+	if a, ok := e.walk.take(p.patience); ok {
+		e.own = &a
+	}
+}
+
+func (e *emulator) addReadings(p *pass, target *Target, turn bool) (problem error) {
+	e.measure(p, turn)
+	switch {
+	case e.own == nil:
+	case e.own.err != nil:
+		problem = missing("memory", e.own.err)
+	default:
+		// Buffers and coroutine stacks follow the guest's I/O by tens of megabytes.
+		target.Readings = append(target.Readings,
+			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own.value, Limit: e.memoryLimit(p, e.own.value), Negligible: 32 * mib})
+	}
+	if err := e.addDescriptors(p, target); problem == nil {
+		problem = err
+	}
+	if cores, ok := e.cpu.update(e.cpuSeconds, p.now); ok {
+		target.Readings = append(target.Readings, contextReading("cpu", units.Ratio, cores))
+	}
+	return problem
+}
