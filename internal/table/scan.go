@@ -112,9 +112,11 @@ func startsWithDigit(text string) bool { return text != "" && isDigit(text[0]) }
 
 // word finds the first run of anything but blanks at or after from.
 func word(line string, from int) (start, end int) {
-	for start = from; start < len(line) && isBlank(line[start]); start++ {
+	for start = from; start < len(line) && isBlank(line[start]); {
+		start++
 	}
-	for end = start; end < len(line) && !isBlank(line[end]); end++ {
+	for end = start; end < len(line) && !isBlank(line[end]); {
+		end++
 	}
 	return start, end
 }
