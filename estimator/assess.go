@@ -22,7 +22,7 @@ func Assess(series Series, settings Settings) Assessment {
 	first := series.Value[kept[0]]
 	span := series.Time[kept[len(kept)-1]] - series.Time[kept[0]]
 	switch {
-	case span == 0 || !finite(span):
+	case span == 0:
 		return Assessment{Verdict: Unknown, Reason: "The samples' times span no measurable period."}
 	case span < settings.MinSpan:
 		return Assessment{Verdict: Unknown, Reason: fmt.Sprintf("Watched for %s%s; a verdict needs %s.",
@@ -35,8 +35,8 @@ func Assess(series Series, settings Settings) Assessment {
 	if s.len() < leastSamples {
 		return tooFew(s.len(), settings)
 	}
-	j := judge{negligible: settings.Negligible / sc.size, shortest: settings.MinSpan / sc.span / 8}
-	if limit := settings.Limit / sc.size; limit > 0 && finite(limit) {
+	j := judge{negligible: settings.Negligible / sc.size, minSpan: settings.MinSpan / sc.span}
+	if limit := settings.Limit / sc.size; limit > 0 && measurable(limit) {
 		j.limit = limit
 	}
 	return report{sc, settings, j.limit}.assessment(j.history(s))
@@ -44,8 +44,7 @@ func Assess(series Series, settings Settings) Assessment {
 
 // judge holds the settings, in the units of samples.
 type judge struct {
-	limit, negligible float64
-	shortest          float64 // the shortest window
+	limit, negligible, minSpan float64
 }
 
 // history judges all that was seen, restarts included.
@@ -59,27 +58,12 @@ func (j judge) history(s samples) finding {
 	return whole
 }
 
-// run judges an unbroken run. Growth needs strong evidence to be called aging, and
-// then only fair evidence to stay so. The earlier verdicts are recomputed, not stored.
+// run judges an unbroken run.
 func (j judge) run(s samples) finding {
 	var known causes
 	s, known.perLoad = withoutLoad(s)
-	s, known.period = withoutCycles(s)
-	found := j.scales(s, known, strong)
-	if found.outcome == growing || !found.promising {
-		return found
-	}
-	held := j.scales(s, known, fair)
-	if held.outcome != growing {
-		return found
-	}
-	for _, share := range []float64{0.98, 0.95, 0.91, 0.86, 0.8, 0.72, 0.62} {
-		end := s.len() - held.window.len() + held.window.index(share)
-		if end >= leastSamples && j.scales(s.slice(0, end), known, strong).outcome == growing {
-			return held
-		}
-	}
-	return found
+	s, known.period, known.swing = withoutCycles(s)
+	return j.steadied(s, known)
 }
 
 // scales tries ever shorter windows that end now, and returns the longest that
@@ -87,10 +71,10 @@ func (j judge) run(s samples) finding {
 func (j judge) scales(s samples, known causes, bar standard) finding {
 	best := finding{window: s, causes: known, slope: s.levels(median, blocks).sen()}
 	least := min(max(s.len()/8, 16), 48)
-	promising := false
+	promising := 0
 	for share, previous := 1.0, -1; share > 1e-7; share /= math.Sqrt2 {
 		start := s.index(1 - share)
-		if s.len()-start < least || s.from(start).span() < j.shortest {
+		if s.len()-start < least || s.from(start).span() < j.minSpan/8 {
 			break
 		}
 		if start == previous {
@@ -102,7 +86,7 @@ func (j judge) scales(s samples, known causes, bar standard) finding {
 			if found.outcome == growing {
 				return found
 			}
-			promising = promising || found.promising
+			promising = max(promising, found.promising)
 			if found.outcome > best.outcome && share > 0.4 {
 				best = found
 			}

@@ -15,10 +15,11 @@ const (
 )
 
 // withoutCycles takes out up to two cycles, such as a day's and a week's, and
-// returns the period of the stronger. Periods come from the data, not the calendar.
-func withoutCycles(s samples) (adjusted samples, period float64) {
+// returns the period and the swing of the stronger.
+// Periods come from the data, not the calendar.
+func withoutCycles(s samples) (adjusted samples, period, swing float64) {
 	for range 2 {
-		t := s.means(s.value, cycleBins)
+		t := s.means(s.value, evenBins(s))
 		residuals := track{t.time, withoutBend(t)}
 		frequency := strongestFrequency(residuals)
 		if frequency == 0 {
@@ -30,12 +31,20 @@ func withoutCycles(s samples) (adjusted samples, period float64) {
 		for i, time := range t.time {
 			residuals.level[i] = rest[i] + wave.at(time)
 		}
-		s.value = fitWave(residuals, frequency).subtract(s.time, s.value)
+		wave = fitWave(residuals, frequency)
+		s.value = wave.subtract(s.time, s.value)
 		if period == 0 {
-			period = 1 / frequency
+			period, swing = 1/frequency, 2*cmplx.Abs(wave.amplitudes[0])
 		}
 	}
-	return s, period
+	return s, period, swing
+}
+
+// evenBins is as many bins as the sparser, rolled-up part of a series can fill, so
+// that the dense part weighs no more in the spectrum.
+func evenBins(s samples) int {
+	i := max(s.index(0.25), 1)
+	return int(min(s.watchedSpan()/(s.watched[i]-s.watched[i-1])+0.5, cycleBins))
 }
 
 // withoutBend returns the residuals about a parabola.
@@ -76,6 +85,9 @@ func strongestFrequency(t track) float64 {
 	peak := slices.Index(power, slices.Max(power[padding*leastCycles-1:]))
 	if peak < 1 || power[peak] < power[peak-1] || power[peak] < 0.05*total || total < resolution*resolution {
 		return 0
+	}
+	for k := range power { // As for the changes of level, which a random walk spreads evenly.
+		power[k] *= float64(k * k)
 	}
 	reach := max(peak/2, 4*padding)
 	around := slices.Concat(power[max(peak-reach, 1):max(peak-padding, 1)], power[min(peak+padding+1, len(power)):min(peak+reach, len(power))])

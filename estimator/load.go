@@ -9,7 +9,6 @@ import (
 // blocks, not to levels, since any two things that both rise have correlated levels.
 type loadEffect struct {
 	perLoad, doubt float64
-	explained      float64 // the share of the changes' variance
 }
 
 func effectOfLoad(s samples, column []float64) loadEffect {
@@ -19,8 +18,7 @@ func effectOfLoad(s samples, column []float64) loadEffect {
 	if size := slices.Max(load.level) - slices.Min(load.level); line.spread <= 1e-12*size*size {
 		return loadEffect{doubt: math.Inf(1)}
 	}
-	explained := line.slope * line.slope * line.spread
-	return loadEffect{line.slope, line.slopeError(), ratio(explained, explained+line.squares)}
+	return loadEffect{line.slope, line.slopeError()}
 }
 
 func differences(values []float64) []float64 {
@@ -57,6 +55,9 @@ func loadExplains(w samples, perLoad, growth float64) bool {
 	}
 	load := w.means(w.load, blocks).fit()
 	rise := load.slope * w.span()
+	if steadyRise(w.load) && canHold(w, load, growth) {
+		return !growsAtFixedLoad(w, growth/w.span())
+	}
 	if math.Abs(rise) <= 1e-9*math.Abs(load.level) {
 		return false
 	}
@@ -67,14 +68,15 @@ func loadExplains(w samples, perLoad, growth float64) bool {
 	if rise < 0 {
 		return perLoad > 0 && finite(effect.doubt) && growth < (perLoad-effect.perLoad+2*effect.doubt)*-rise
 	}
-	// Load cannot hold more than all of the value.
-	if most := ratio(mean(w.raw), load.level); load.level > 0 && growth > 2*most*rise {
+	if !canHold(w, load, growth) {
 		return false
 	}
-	if steadyRise(w.load) && effect.explained < 0.9 {
-		return !growsAtFixedLoad(w, growth/w.span())
-	}
 	return load.slope > 3*load.slopeError() && 0.7*growth < (effect.perLoad+2*effect.doubt-perLoad)*rise
+}
+
+// canHold bounds what a rise in load explains: load holds no more than all of the value.
+func canHold(w samples, load fit, growth float64) bool {
+	return load.level <= 0 || growth <= 2*math.Abs(mean(w.raw))/load.level*load.slope*w.span()
 }
 
 // steadyRise reports a load that hardly ever fell, as when guests start one by
@@ -87,22 +89,28 @@ func steadyRise(load []float64) bool {
 	return load[len(load)-1]-load[0] > moved/2
 }
 
-// growsAtFixedLoad reports growth late in a long stretch of unchanged load.
+// growsAtFixedLoad reports even growth through the stretches of unchanged load.
+// Memory that settles after a guest's start, or runs ahead of it, grows in one third of them only.
 func growsAtFixedLoad(w samples, slope float64) bool {
-	longest, start := w.slice(0, 1), 0
-	for i := 1; i <= w.len(); i++ {
-		if i < w.len() && w.load[i] == w.load[start] {
+	var rises, spreads [3]float64
+	covered, start := 0.0, 0
+	for end := 1; end <= w.len(); end++ {
+		if end < w.len() && w.load[end] == w.load[start] {
 			continue
 		}
-		if stretch := w.slice(start, i); stretch.span() > longest.span() {
-			longest = stretch
+		if stretch := (track{w.time[start:end], w.raw[start:end]}); stretch.len() >= leastSamples {
+			covered += stretch.span()
+			for third := range rises {
+				line := stretch.slice(third*stretch.len()/3, (third+1)*stretch.len()/3).fit()
+				rises[third], spreads[third] = rises[third]+line.slope*line.spread, spreads[third]+line.spread
+			}
 		}
-		start = i
+		start = end
 	}
-	if longest.len() < leastSamples || longest.span() < w.span()/5 {
-		return false
+	for third := range rises {
+		rises[third] = ratio(rises[third], spreads[third])
 	}
-	return longest.from(longest.index(0.5)).levels(median, blocks/2).fit().slope > slope/2
+	return covered >= w.span()/3 && slices.Min(rises[:]) > max(slope, slices.Max(rises[:]))/2
 }
 
 // attribute finds whether work done, or guests started, tracks the growth clearly better than time.
@@ -117,7 +125,7 @@ func attribute(w samples) (perLoadTime, perStart float64) {
 		return line.slope, math.Sqrt(squares * line.squares)
 	}
 	_, least := misfit(value.time)
-	least = 0.6*least - resolution*resolution
+	least = 0.8*least - resolution*resolution
 	if w.load != nil {
 		work := make([]float64, w.len())
 		for i := 1; i < w.len(); i++ {

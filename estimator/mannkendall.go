@@ -22,7 +22,7 @@ type TrendTest struct {
 type point struct{ time, value float64 }
 
 // MannKendall tests for a monotonic trend in O(n log n). The samples may come in
-// any order. Those that are not finite are skipped, and pairs at equal times are ties.
+// any order. NaN and numbers beyond 1e100 are skipped, and pairs at equal times are ties.
 func MannKendall(time, value []float64) TrendTest {
 	points := sortedPoints(time, value)
 	n := len(points)
@@ -54,7 +54,7 @@ func MannKendall(time, value []float64) TrendTest {
 func sortedPoints(time, value []float64) []point {
 	points := make([]point, 0, len(time))
 	for i := range min(len(time), len(value)) {
-		if finite(time[i]) && finite(value[i]) {
+		if measurable(time[i]) && measurable(value[i]) {
 			points = append(points, point{time[i], value[i]})
 		}
 	}

@@ -113,6 +113,8 @@ func (r report) objection(found finding) string {
 	switch found.outcome {
 	case levelled:
 		return fmt.Sprintf("Grew earlier, but has been level for the last %s or more.", r.length(found.stalled))
+	case unconfirmed:
+		return fmt.Sprintf("Rose by %s %s, but that has only just become clear, and must last to count.", amount, over)
 	case slowing:
 		return fmt.Sprintf("Rose by %s %s, but ever more slowly, as in a warm-up.", amount, over)
 	case followsLoad:

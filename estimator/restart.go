@@ -9,38 +9,58 @@ import (
 // The two have one shape, but a collector runs far more often.
 const mostRestarts = 8
 
-// acrossRestarts judges the run since the last restart, if the run before it aged.
+// acrossRestarts judges the run since the last restart, if the runs before it aged.
 // Then the old peaks are no sign of health, and the old rate is the best guess at first.
 func (j judge) acrossRestarts(s samples) (finding, bool) {
 	starts := restarts(s)
 	if len(starts) == 0 || len(starts) > mostRestarts {
 		return finding{}, false
 	}
-	starts = append([]int{0}, starts...)
-	last := len(starts) - 1
-	var earlier []finding
-	for k := last; k > max(last-2, 0) && starts[k]-starts[k-1] >= leastSamples; k-- {
-		found := j.run(s.slice(starts[k-1], starts[k]))
-		if found.outcome != growing {
-			break
-		}
-		earlier = append(earlier, found)
-	}
+	earlier := j.agedRuns(s, starts)
 	if len(earlier) == 0 {
 		return finding{}, false
 	}
-	previous, current := earlier[0], s.from(starts[last])
+	previous, current := earlier[0], s.from(starts[len(starts)-1])
 	if current.len() >= leastSamples {
 		if found := j.run(current); found.outcome == growing || current.span() > previous.window.span()/2 {
-			found.restarts = last
-			return found, found.outcome == growing
+			found.restarts = len(earlier)
+			return found, found.outcome == growing && found.slope > previous.slope/4
 		}
 	}
 	line := current.means(current.value, blocks).fit()
 	if len(earlier) < 2 && line.slope < 3*line.slopeError() || line.slope+3*line.slopeError() < previous.slope/2 {
 		return finding{}, false
 	}
-	return finding{outcome: growing, window: current, slope: previous.slope, restarts: last, inherited: true}, true
+	return finding{outcome: growing, window: current, slope: previous.slope, restarts: len(earlier), inherited: true}, true
+}
+
+// agedRuns lists the unbroken chain of runs that aged until the last restart, newest
+// first. The oldest must stand out from all that came before it, as one tooth of a saw does not.
+func (j judge) agedRuns(s samples, starts []int) []finding {
+	var chain []finding
+	for k := len(starts) - 1; k >= 0; k-- {
+		begin := 0
+		if k > 0 {
+			begin = starts[k-1]
+		}
+		run := s.slice(begin, starts[k])
+		if run.len() < leastSamples || run.span() < j.minSpan {
+			if k == 0 { // The record began late in a run.
+				return chain
+			}
+			return nil
+		}
+		found := j.run(run)
+		if found.outcome != growing {
+			if k == 0 && len(chain) > 0 && run.span() < chain[len(chain)-1].window.span() ||
+				len(chain) > 0 && j.run(s.slice(0, starts[k+1])).outcome == growing {
+				return chain
+			}
+			return nil
+		}
+		chain = append(chain, found)
+	}
+	return chain
 }
 
 // restarts finds the samples that follow an abrupt, deep and lasting fall.

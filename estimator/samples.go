@@ -25,7 +25,7 @@ type samples struct {
 type scale struct{ origin, span, size float64 }
 
 func (s scale) rate(slope float64) float64 {
-	return min(max(slope*s.size/s.span, -math.MaxFloat64), math.MaxFloat64)
+	return bounded(slope * s.size / s.span)
 }
 
 func (s samples) len() int { return len(s.time) }
@@ -89,12 +89,22 @@ func (s samples) levels(share float64, count int) track {
 	return t
 }
 
+// jitter is the median change from one sample to the next, at even times.
+func (s samples) jitter() float64 {
+	var changes [4 * blocks]float64
+	for k := range changes {
+		i := max(s.index((float64(k)+0.5)/float64(len(changes))), 1)
+		changes[k] = math.Abs(s.value[i] - s.value[i-1])
+	}
+	return quantile(changes[:], 0.5)
+}
+
 // usable lists the finite samples that follow the warm-up, in order of time.
 func usable(series Series, warmUp float64) []int {
 	kept := make([]int, 0, len(series.Time))
 	ordered := true
 	for i := range min(len(series.Time), len(series.Value)) {
-		if finite(series.Time[i]) && finite(series.Value[i]) {
+		if measurable(series.Time[i]) && measurable(series.Value[i]) {
 			ordered = ordered && (len(kept) == 0 || series.Time[i] >= series.Time[kept[len(kept)-1]])
 			kept = append(kept, i)
 		}
@@ -125,7 +135,7 @@ func prepare(series Series, kept []int) (samples, scale) {
 	if len(series.Max) == len(series.Time) {
 		s.peak = slices.Clone(s.raw)
 		for k, i := range distinct {
-			if peak := series.Max[i] / sc.size; finite(peak) {
+			if peak := series.Max[i] / sc.size; measurable(peak) {
 				s.peak[k] = max(s.peak[k], peak)
 			}
 		}
@@ -155,7 +165,7 @@ func watchedClock(time []float64) []float64 {
 // filled picks from an optional column, holding the nearest earlier value where
 // one is missing. It returns nil for a column that is absent or never changes.
 func filled(column []float64, kept []int) []float64 {
-	known := func(i int) bool { return i < len(column) && math.Abs(column[i]) < 1e100 }
+	known := func(i int) bool { return i < len(column) && measurable(column[i]) }
 	first := slices.IndexFunc(kept, known)
 	if first < 0 {
 		return nil

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 )
 
+const mostRounds = 32
+
 // slopeSet selects among the slopes of all pairs of points without listing them.
 //
 // Seen as a function of a trial slope θ, each point is the line value - θ·time,
@@ -54,10 +56,10 @@ func (s *slopeSet) everything(pairs int64) bracket {
 
 // meanOfRanks returns the mean of the slopes at two equal or adjacent ranks within b.
 func (s *slopeSet) meanOfRanks(b bracket, lower, upper int64) float64 {
-	for {
+	for round := 0; ; round++ {
 		sample, complete := s.sample(b)
 		if len(sample) == 0 {
-			return b.from
+			return bounded(b.from)
 		}
 		at := func(rank int64, shift float64) float64 {
 			place := (float64(rank-b.first)+0.5)/float64(b.end-b.first)*float64(len(sample)) + shift
@@ -68,7 +70,8 @@ func (s *slopeSet) meanOfRanks(b bracket, lower, upper int64) float64 {
 		}
 		reach := 1.5 * math.Sqrt(float64(len(sample))) // three standard deviations of the rank
 		low, high := at(lower, -reach), at(upper, reach)
-		if !finite(low) || !finite(high) || b.to-b.from <= 8*roundoff(low) {
+		// Only slopes near the ends of the floating-point range can stall the search.
+		if round == mostRounds || !finite(low) || !finite(high) || b.to-b.from <= 8*roundoff(low) {
 			return at(lower, 0)
 		}
 		for _, cut := range cutsAround(sample, low, high) {
@@ -189,7 +192,7 @@ func (s *slopeSet) sort(into, from []line, crossed int64, draw *sampler) int64 {
 
 func (s *slopeSet) record(a, b line, draw *sampler) {
 	p, q := s.points[a.point], s.points[b.point]
-	s.slopes = append(s.slopes, (q.value-p.value)/(q.time-p.time))
+	s.slopes = append(s.slopes, bounded((q.value-p.value)/(q.time-p.time)))
 	draw.next++
 	if draw.stride > 1 {
 		draw.next += s.random.Int64N(2*draw.stride - 1)

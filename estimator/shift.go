@@ -49,6 +49,34 @@ func withoutShift(t track) (track, float64) {
 	return track{t.time, level}, t.time[best]
 }
 
+// betweenJumps returns the track as it would be without its jumps, and the share of
+// the other steps that rise. Large jumps, as of a cache that fills and is dropped,
+// swamp any test of the mean rise, but not the signs. The share is 0 if there are no such jumps.
+func betweenJumps(t track) (creep track, rising float64) {
+	rises := differences(t.level)
+	distances := slices.Clone(rises)
+	usual := quantile(distances, 0.5)
+	for i := range distances {
+		distances[i] = math.Abs(distances[i] - usual)
+	}
+	reach := 6 * quantile(distances, 0.5) // four standard deviations
+	creep = track{t.time, slices.Clone(t.level)}
+	jumps := 0
+	for i, rise := range rises {
+		if math.Abs(rise-usual) > reach+resolution {
+			rise = usual
+			jumps++
+		} else if rise > resolution {
+			rising++
+		}
+		creep.level[i+1] = creep.level[i] + rise
+	}
+	if jumps < 2 {
+		return t, 0
+	}
+	return creep, rising / float64(len(rises)-jumps)
+}
+
 // isShifts reports whether up to three changes of level fit the track better than
 // a line does. Each further change must earn its freedom with a better fit.
 func isShifts(t track, line fit, bar standard) bool {

@@ -7,6 +7,12 @@ import (
 
 func finite(x float64) bool { return x-x == 0 }
 
+// measurable rules out NaN, the infinities, and numbers so large that sums of their squares overflow.
+func measurable(x float64) bool { return math.Abs(x) < 1e100 }
+
+// bounded pulls an overflow back to the largest finite number.
+func bounded(x float64) float64 { return min(max(x, -math.MaxFloat64), math.MaxFloat64) }
+
 // nth returns the element of rank k, in linear time. It reorders values.
 func nth(values []float64, k int) float64 {
 	low, high := 0, len(values)-1
@@ -124,6 +130,16 @@ func (t track) sen() float64 {
 	}
 	if len(slopes) == 0 {
 		return 0
+	}
+	return quantile(slopes, 0.5)
+}
+
+// typicalSlope is the median slope over a quarter of the track, which one jump cannot tilt.
+func (t track) typicalSlope() float64 {
+	lag := max(t.len()/4, 1)
+	slopes := make([]float64, t.len()-lag)
+	for i := range slopes {
+		slopes[i] = (t.level[i+lag] - t.level[i]) / (t.time[i+lag] - t.time[i])
 	}
 	return quantile(slopes, 0.5)
 }

@@ -25,6 +25,7 @@ const (
 	followsLoad
 	slowing
 	levelled
+	unconfirmed
 	growing
 )
 
@@ -32,6 +33,7 @@ const (
 type causes struct {
 	perLoad float64 // the value that one unit of load holds
 	period  float64 // of the strongest cycle
+	swing   float64 // from its trough to its crest
 }
 
 // finding is the outcome for one window.
@@ -40,8 +42,8 @@ type finding struct {
 	outcome outcome
 	window  samples
 	slope   float64
-	// promising says that the window might pass at a lower standard.
-	promising bool
+	// promising is the length of the longest window that might pass at a lower standard, or 0.
+	promising int
 	// stalled is how long a levelled series has been level.
 	stalled float64
 	// shift is the time of a level shift that was set aside, or 0.
@@ -54,48 +56,61 @@ type finding struct {
 
 // standard is how much evidence is asked for.
 type standard struct {
-	kendall float64 // rank correlation of the levels with time
-	score   float64 // the slope, in standard errors that allow for autocorrelation
-	leeway  float64 // scales the remaining thresholds
+	kendall  float64 // rank correlation of the levels with time
+	evidence float64 // see driftEvidence
+	rising   float64 // see betweenJumps
+	leeway   float64 // scales the remaining thresholds
 }
 
 var (
-	strong = standard{kendall: 0.6, score: 6, leeway: 1}
-	fair   = standard{kendall: 0.45, score: 3, leeway: 0.7}
+	strong = standard{kendall: 0.6, evidence: 13, rising: 0.75, leeway: 1}
+	fair   = standard{kendall: 0.45, evidence: 6, rising: 0.65, leeway: 0.7}
 )
 
 // window applies the rules to the samples from start on.
 func (j judge) window(s samples, start int, level float64, known causes, bar standard) finding {
 	w := s.from(start)
 	found := finding{causes: known, window: w}
-	t := w.levels(level, blocks)
-	if t.len() < blocks/2 {
+	levels := w.levels(level, blocks)
+	if levels.len() < blocks/2 {
 		return found
 	}
-	t, found.shift = withoutShift(t)
+	t := levels
+	if w.span() >= j.minSpan { // In less, two teeth of a saw would pass for a shifted line.
+		t, found.shift = withoutShift(levels)
+	}
 	tau := t.kendall()
 	if tau < fair.kendall {
 		return found
 	}
 	t = withoutOutliers(t)
-	line := t.fit()
-	found.slope = line.slope
-	growth := line.slope * w.span()
-	score := trendScore(t, line)
-	found.promising = score >= fair.score
-	past := s.slice(0, start)
+	evidence := driftEvidence(t, found.shift)
+	shifts := isShifts(t, t.fit(), bar)
+	promising := evidence >= fair.evidence
+	if shifts || evidence < bar.evidence {
+		creep, rising := betweenJumps(levels)
+		promising = promising || rising >= fair.rising
+		if rising >= bar.rising {
+			t, evidence, shifts = creep, bar.evidence, false
+		}
+	}
+	if promising {
+		found.promising = w.len()
+	}
+	found.slope = t.fit().slope
+	growth := found.slope * w.span()
 	switch {
 	case growth <= resolution:
-	case isShifts(t, line, bar):
+	case shifts:
 		found.outcome = shifted
 	case tau < bar.kendall:
-	case !j.matters(w, growth, w.watchedSpan() < 0.4*s.watchedSpan(), bar):
+	case !j.matters(found, growth, w.watchedSpan() < 0.4*s.watchedSpan(), bar):
 		found.outcome = tooSmall
 	case loadExplains(w, known.perLoad, growth):
 		found.outcome = followsLoad
 	default:
-		found.outcome, found.stalled = shape(past, w, t, level, bar)
-		if found.outcome == growing && score < bar.score {
+		found.outcome, found.stalled = shape(s.slice(0, start), w, t, level, bar)
+		if found.outcome == growing && evidence < bar.evidence {
 			found.outcome = wandering
 		}
 	}
@@ -105,7 +120,7 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 // shape tells lasting growth from growth that has ended, is ending, or was seen before.
 func shape(past, w samples, t track, level float64, bar standard) (result outcome, stalled float64) {
 	slope := t.fit().slope
-	if stalled := stall(w, level); stalled > 0 {
+	if stalled := max(stall(w, level), stall(w, median)); stalled > 0 {
 		return levelled, stalled
 	}
 	if isSlowing(t, bar) {
@@ -133,33 +148,21 @@ func shape(past, w samples, t track, level float64, bar standard) (result outcom
 	return growing, 0
 }
 
-// trendScore is the slope in standard errors. A bend is not counted as noise.
-func trendScore(t track, line fit) float64 {
-	residuals := t.residuals(line)
-	score := line.slope / (line.slopeError()*inflation(persistence(residuals)) + resolution)
-	rises := make([]float64, t.len()-1)
-	for i := range rises {
-		rises[i] = (t.level[i+1] - t.level[i]) / (t.time[i+1] - t.time[i])
-	}
-	// Were the levels a random walk, their rises would be independent, so that a
-	// test of the mean rise holds however long the memory is.
-	drift := track{t.time[1:], rises}.fit()
-	return max(score, drift.level/(drift.scatter()/math.Sqrt(drift.count)+resolution))
-}
-
-// matters asks for growth that is a real share of the level, or of the room left.
+// matters asks for growth that is a real share of the room left, or else a real
+// share of the level and more than the usual change from one sample to the next.
 // A late window is one of many, so more is asked of it.
-func (j judge) matters(w samples, growth float64, late bool, bar standard) bool {
+func (j judge) matters(found finding, growth float64, late bool, bar standard) bool {
+	w := found.window
 	level := mean(w.raw[w.index(1-1.0/blocks):])
-	share := 0.02
+	share := 0.03 * bar.leeway
 	if late {
-		share = 0.08
+		share *= 3
 	}
-	share *= bar.leeway
-	if growth < j.negligible {
+	// A cycle is never taken out exactly, and what is left can tilt a window of a few periods.
+	if growth < max(j.negligible, bar.leeway*found.swing*min(4*found.period/w.span(), 1)) {
 		return false
 	}
-	return growth >= share*math.Abs(level) || j.limit > 0 && growth >= 5*share*max(j.limit-level, 0.01*j.limit)
+	return growth >= max(share*math.Abs(level), bar.leeway*w.jitter()) || j.limit > 0 && growth >= 3*share*max(j.limit-level, 0.05*j.limit)
 }
 
 // isSlowing reports a rate that has clearly halved, as in a warm-up.
@@ -190,17 +193,28 @@ func isNew(past, w samples, t track, level float64, bar standard) bool {
 // grows. A pause must outlast the earlier ones, or a staircase would end at each tread.
 func stall(w samples, level float64) float64 {
 	t := w.levels(level, 4*blocks)
-	t = t.from(onset(t))
-	for length := max(t.len()/16, 5); length <= t.len()/2; length += (length + 2) / 3 {
+	t = t.from(takeOff(t))
+	for length := max(t.len()/16, 5); length <= t.len()*2/3; length += (length + 2) / 3 {
 		body, tail := t.slice(0, t.len()-length), t.from(t.len()-length)
 		before, after := body.fit(), tail.fit()
 		behind := before.at(w.now()) - after.at(w.now())
-		if before.slope > 0 && after.slope+2*after.slopeError() < before.slope/3 &&
-			behind > 2*before.scatter() && tail.span() > longestPause(body, before.slope/3) {
+		if after.slope+2*after.slopeError() >= before.slope/3 || behind <= 2*before.scatter() {
+			continue
+		}
+		// A level shift must neither pass for the earlier growth nor hide the present growth.
+		rate := min(before.slope, body.typicalSlope())
+		if rate > 0 && max(after.slope, tail.typicalSlope()) < rate/3 && tail.span() > longestPause(body, rate/3) {
 			return w.now() - tail.time[0]
 		}
 	}
 	return 0
+}
+
+// takeOff skips the first quarter of the rise, and with it a flat start, which is no pause.
+func takeOff(t track) int {
+	levels := slices.Clone(t.level)
+	low, high := quantile(levels, 0.05), quantile(levels, 0.95)
+	return slices.IndexFunc(t.level, func(level float64) bool { return level >= low+(high-low)/4 })
 }
 
 // longestPause is the longest stretch over which the track rose more slowly than slope.
@@ -220,7 +234,7 @@ func longestPause(t track, slope float64) float64 {
 func onset(t track) int {
 	best, least := 0, 0.7*t.fit().squares-resolution*resolution
 	hinged := track{slices.Clone(t.time), t.level}
-	for knee := 1; knee <= t.len()/2; knee += 1 + t.len()/64 {
+	for knee := 1; knee <= t.len()*3/4; knee += 1 + t.len()/64 {
 		for i := range knee {
 			hinged.time[i] = t.time[knee]
 		}
