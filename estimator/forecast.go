@@ -7,7 +7,7 @@ import (
 )
 
 // ninety is the normal quantile of a 90% interval, widened a little as its errors are estimates.
-const ninety = 1.7
+const ninety = 1.8
 
 // bendShare is how much of a bent window is too old to give the present rate.
 const bendShare = 0.6
