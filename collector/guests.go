@@ -14,6 +14,8 @@ const (
 	roundsPerWalk = 4
 	// A guest that does not report periodically keeps showing its figures from boot.
 	balloonFreshFor = 10 * time.Minute
+	// QEMU announces a balloon's size at most once a second, so a newer size may be on its way.
+	balloonSettlesIn = 3 * time.Second
 	// startingTime is how long libvirt may list a guest before its QEMU is in shape.
 	startingTime = 30 * time.Second
 )
@@ -35,6 +37,7 @@ type guestState struct {
 	listed time.Time
 	// balloon is the last report whose figures belong together; latest is the last of any kind.
 	balloon, latest libvirt.Balloon
+	resized         time.Time
 }
 
 func (g *guests) collect(p *pass, h *hypervisor) error {
@@ -142,7 +145,12 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 // once the guest has reported at the new size.
 func (s *guestState) balloonReadings(b libvirt.Balloon, now time.Time) []Reading {
 	if b.Size > 0 {
-		if s.latest.Size == 0 || b.Size == s.latest.Size && b.Updated.After(s.latest.Updated) {
+		switch {
+		case s.latest.Size == 0:
+			s.balloon = b
+		case b.Size != s.latest.Size:
+			s.resized = now
+		case b.Updated.After(s.latest.Updated) && now.Sub(s.resized) >= balloonSettlesIn:
 			s.balloon = b
 		}
 		s.latest = b

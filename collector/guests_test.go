@@ -75,7 +75,7 @@ func TestBallooningLeavesGuestMemoryLevel(t *testing.T) {
 	f := newFixture(t)
 	f.startGuest("vm", 100)
 	c := f.collector(Settings{})
-	// The balloon's size is always current; what is usable lags behind it.
+	// The balloon's size is current; what is usable lags behind it.
 	for i, report := range [][2]float64{{256, 156}, {128, 156}, {128, 28}, {256, 28}, {256, 156}} {
 		f.survey.Guests[0].Balloon = libvirt.Balloon{Size: report[0] * mib, Usable: report[1] * mib, Updated: f.now}
 		near(t, fmt.Sprint("guest_memory in report ", i), readingIn(f.round(c), "guest:vm", "guest_memory").Value, 100*mib)
@@ -85,6 +85,17 @@ func TestBallooningLeavesGuestMemoryLevel(t *testing.T) {
 	f.now = f.now.Add(time.Hour)
 	if got := readingIn(f.round(c), "guest:vm", "guest_memory"); !math.IsNaN(got.Value) {
 		t.Errorf("a report an hour old gave %+v", got)
+	}
+}
+
+func TestABalloonSizeThatLagsLeavesGuestMemoryLevel(t *testing.T) {
+	var s guestState
+	start := time.Unix(1e9, 0)
+	// Sampled twice a second, a new report can come before the size that belongs to it.
+	for i, report := range [][2]float64{{256, 156}, {255, 156}, {255, 28}, {128, 28}, {129, 28}, {129, 156}, {256, 156}} {
+		now := start.Add(time.Duration(i) * time.Second / 2)
+		got := s.balloonReadings(libvirt.Balloon{Size: report[0] * mib, Usable: report[1] * mib, Updated: now}, now)
+		near(t, fmt.Sprint("guest_memory in report ", i), got[0].Value, 100*mib)
 	}
 }
 
