@@ -43,8 +43,8 @@ func TestGrowthIsChargedToItsCause(t *testing.T) {
 			}
 		}
 		t.Logf("%s: %d of %d aging, with the cause and rate right in %d", c.name, aging, *seeds, right)
-		if aging < *seeds/2 || right < aging*3/4 {
-			t.Errorf("%s: want half aging, and three in four of those right", c.name)
+		if aging < *seeds/2 || right < aging*95/100 {
+			t.Errorf("%s: want half aging, and 95%% of those right", c.name)
 		}
 	}
 }

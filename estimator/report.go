@@ -52,7 +52,9 @@ func (r report) assessment(found finding) Assessment {
 		f := p.forecast(r.limit)
 		a.Forecast = &Forecast{f.Estimate * r.span, f.Low * r.span, f.High * r.span}
 	}
-	if perLoadTime, perStart := attribute(p.window); !found.inherited && perLoadTime+perStart > 0 {
+	// A surge of load can look like a level shift, so the samples are taken as they were.
+	unmended := found.window.from(found.window.len() - p.window.len())
+	if perLoadTime, perStart := attribute(unmended); !found.inherited && perLoadTime+perStart > 0 {
 		a.Attribution = &Attribution{PerLoadSecond: r.rate(perLoadTime), PerStart: perStart * r.size}
 	}
 	a.Reason = r.growth(found, p, a)
