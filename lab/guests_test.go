@@ -110,6 +110,10 @@ func TestGuestsAtWorkAreNotAging(t *testing.T) {
 		a.AwaitRounds(t, 5)
 	}
 	awaitVerdicts(t, a, append(judged, "guest:micro4")...)
+	a.Await(t, "a verdict on what the guest reports", func(s Status) error {
+		signal, err := s.Signal("guest:worker", "guest_memory")
+		return errors.Join(err, Expect(signal.Verdict != estimator.Unknown, "%s", signal.Reason))
+	})
 	neverAged(t, a, func(target string) bool { return target != "host" })
 }
 
