@@ -180,6 +180,7 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 		record.Detail += ": " + detail
 	}
 	_ = a.journal.PutAction(&record) // the journal retries, and reports its fault
+	a.noteCure(record)
 	level := slog.LevelError
 	if outcome == store.Done {
 		level = slog.LevelInfo

@@ -27,6 +27,8 @@ const (
 	outlineSteps = 16
 )
 
+var notJudged = estimator.Assessment{Verdict: estimator.Unknown, Reason: "Not judged yet."}
+
 // signal is one series of a target, with the latest verdict on it.
 type signal struct {
 	collector.Reading
@@ -84,6 +86,9 @@ func (a *Agent) judge() {
 }
 
 func (a *Agent) assess(t *target, s *signal, points []store.Point) {
+	if t.cured != nil {
+		points = slices.DeleteFunc(points, func(p store.Point) bool { return p.At.Host < t.cured.Host })
+	}
 	if len(points) == 0 {
 		return
 	}

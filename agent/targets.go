@@ -10,7 +10,6 @@ import (
 
 	"rejuvd/agent/store"
 	"rejuvd/collector"
-	"rejuvd/estimator"
 	"rejuvd/scheduler"
 	"rejuvd/systemd"
 )
@@ -35,6 +34,8 @@ type target struct {
 	// seen is the last round in which it could be read.
 	seen    store.Moment
 	signals []*signal
+	// cured is when a remedy last helped without ending this run. Earlier samples are not judged.
+	cured *store.Moment
 	// agedSince holds the signals that were aging when the agent last stopped.
 	agedSince map[string]float64
 
@@ -87,8 +88,20 @@ func (a *Agent) restoreTargets() {
 			}
 		}
 	}
+	for _, record := range a.journal.Actions() {
+		a.noteCure(record)
+	}
 	if host := a.targets[hostTarget]; host != nil {
 		a.restoreStarts(host)
+	}
+}
+
+func (a *Agent) noteCure(record store.Action) {
+	if t := a.targets[record.Target]; t != nil && t.epoch.Instance == record.Instance && record.Outcome == store.Done {
+		t.cured = record.End
+		for _, s := range t.signals {
+			s.assessment, s.nextJudged = notJudged, a.now.Host
+		}
 	}
 }
 
@@ -131,7 +144,7 @@ func (t *target) takeReadings(readings []collector.Reading, now float64) {
 	for _, reading := range readings {
 		s := t.signal(reading.Signal)
 		if s == nil {
-			s = &signal{nextJudged: now, assessment: estimator.Assessment{Verdict: estimator.Unknown, Reason: "Not judged yet."}}
+			s = &signal{nextJudged: now, assessment: notJudged}
 			s.agingSince, s.announced = t.agedSince[reading.Signal]
 			t.signals = append(t.signals, s)
 		}
