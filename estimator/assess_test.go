@@ -2,6 +2,7 @@ package estimator
 
 import (
 	"flag"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -9,7 +10,15 @@ import (
 	"rejuvd/internal/units"
 )
 
-var seeds = flag.Int("seeds", 100, "series to generate of each shape")
+var seeds = flag.Int("seeds", defaultSeeds(), "series to generate of each shape")
+
+// defaultSeeds is lower under the race detector, which is ten times slower.
+func defaultSeeds() int {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return 50
+	}
+	return 100
+}
 
 var limited = Settings{Limit: testLimit}
 
@@ -90,7 +99,7 @@ func marks(s Series, settings Settings, from, stride int) string {
 func TestVerdictsDoNotFlap(t *testing.T) {
 	withdrawn, total := 0, 0
 	for _, p := range leaks {
-		for seed := range *seeds / 100 {
+		for seed := range max(*seeds/100, 1) {
 			s := p.draw(seeded(seed))
 			got := marks(s, limited, len(s.Time)/2, len(s.Time)/100)
 			withdrawn, total = withdrawn+strings.Count(got, "A."), total+strings.Count(got, "A")

@@ -27,7 +27,7 @@ func TestForecastsAtHalfOfTheLife(t *testing.T) {
 		{"sawtooth", sawtooth, 1},
 	} {
 		var errors, widths []float64
-		covered, count := 0, 3**seeds
+		covered, count := 0, max(3**seeds, 300)
 		for seed := range count {
 			r := seeded(seed)
 			s, crossing := life(r, kind.extra(r))
