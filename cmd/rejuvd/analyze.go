@@ -9,6 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"rejuvd/internal/chart"
+	"rejuvd/internal/promquery"
 	"rejuvd/internal/table"
 )
 
@@ -17,23 +19,34 @@ func newAnalyzeCommand() *cobra.Command {
 		format    table.Format
 		selection table.Selection
 		options   analysisOptions
+		query     promquery.Query
+		plotPath  string
 		asJSON    bool
 	)
 	cmd := &cobra.Command{
-		Use:   "analyze FILE",
+		Use:   "analyze {FILE | --prometheus URL --query PROMQL}",
 		Short: "Judge recorded series and forecast when they run out",
-		Long: `Judge each column of numbers in a file, and forecast when it runs out.
+		Long: `Judge each column of numbers in a file, or each series of a Prometheus query,
+and forecast when it runs out.
 
 FILE is CSV or TSV, a Grafana or rejuvd export, or a log of sar, sadf -d, vmstat,
 free, pidstat or mprof, of up to 256 MiB. "-" is standard input. A column named
 "load" is the workload. The layout is worked out from the file: the flags that
 describe it are needed only when a message asks for one.`,
-		Example: `  rejuvd analyze memory.csv --column rss --limit 2GiB
+		Example: `  rejuvd analyze memory.csv --column rss --limit 2GiB --plot rss.svg
   sar -r | rejuvd analyze - --column kbavail
-  rejuvd export | rejuvd analyze -`,
-		Args: cobra.ExactArgs(1),
+  rejuvd export | rejuvd analyze -
+  rejuvd analyze --prometheus http://localhost:9090 --query node_memory_MemAvailable_bytes --since 30d`,
+		Args: checkAnalyzeSource,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			plotted := cmd.Flags().Changed("plot")
+			if err := chart.CheckPath(plotPath); plotted && err != nil {
+				return inputError{err}
+			}
 			analyses, err := interruptible(cmd.Context(), func() ([]analysis, error) {
+				if len(args) == 0 {
+					return analyzePrometheus(cmd, query, options)
+				}
 				series, err := readTable(cmd, args[0], format, func(t *table.Table) ([]table.Series, error) { return t.Series(selection) })
 				if err != nil {
 					return nil, err
@@ -44,19 +57,28 @@ describe it are needed only when a message asks for one.`,
 				return err
 			}
 			if asJSON {
-				return writeJSON(cmd.OutOrStdout(), newAnalysisJSON(analyses))
+				err = writeJSON(cmd.OutOrStdout(), newAnalysisJSON(analyses))
+			} else {
+				err = printAnalyses(cmd.OutOrStdout(), analyses)
 			}
-			return printAnalyses(cmd.OutOrStdout(), analyses)
+			if err != nil || !plotted {
+				return err
+			}
+			return plotAnalyses(cmd, plotPath, analyses)
 		},
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringVar(&selection.Column, "column", "", "judge only this column or series, by `NAME` or by number from 1")
 	options.addFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().StringVar(&plotPath, "plot", "", "draw the worst series into this `FILE`, an .svg or a .png")
+	addPrometheusFlags(cmd, &query)
 	addSelectionFlags(cmd, &selection)
 	addFormatFlags(cmd, &format)
 	return cmd
 }
+
+var errInterrupted = errors.New("interrupted")
 
 // interruptible returns as soon as ctx ends, even while work waits for standard input.
 func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error) {
@@ -71,7 +93,7 @@ func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error
 	case err := <-done:
 		return result, err
 	case <-ctx.Done():
-		return none, errors.New("interrupted")
+		return none, errInterrupted
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +39,18 @@ func addChoiceFlag[T any](cmd *cobra.Command, target *T, name, usage string, cho
 	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
 }
 
+// addSpanFlag adds a flag that takes a duration above 0.
+func addSpanFlag(cmd *cobra.Command, name, usage string, set func(time.Duration)) {
+	cmd.Flags().Func(name, usage, func(text string) error {
+		span, err := units.ParseDuration(text)
+		if err == nil && span == 0 {
+			return errors.New("it must be more than 0")
+		}
+		set(span)
+		return err
+	})
+}
+
 // addFormatFlags adds the flags that any table may need.
 func addFormatFlags(cmd *cobra.Command, format *table.Format) {
 	addChoiceFlag(cmd, &format.Separator, "separator", "the `MARK` between cells",
@@ -49,13 +62,8 @@ func addFormatFlags(cmd *cobra.Command, format *table.Format) {
 func addSelectionFlags(cmd *cobra.Command, selection *table.Selection) {
 	cmd.Flags().StringVar(&selection.By, "by", "", "the `COLUMN` whose values tell several series apart, or none")
 	cmd.Flags().StringVar(&selection.Time, "time", "", "the `COLUMN` that holds the time")
-	cmd.Flags().Func("interval", "the `DURATION` between samples, for a file with no times", func(text string) error {
-		interval, err := units.ParseDuration(text)
-		if selection.Interval = interval.Seconds(); err == nil && interval == 0 {
-			return errors.New("it must be more than 0")
-		}
-		return err
-	})
+	addSpanFlag(cmd, "interval", "the `DURATION` between samples, for a file with no times",
+		func(interval time.Duration) { selection.Interval = interval.Seconds() })
 	addChoiceFlag(cmd, &selection.TimeUnit, "time-unit", "the `UNIT` of times that are bare numbers",
 		[]choice[float64]{{"ns", 1e-9}, {"us", 1e-6}, {"ms", 1e-3}, {"s", 1}, {"m", units.Minute}, {"h", units.Hour}, {"d", units.Day}})
 	addChoiceFlag(cmd, &selection.DateOrder, "date-order", "the `ORDER` of day, month and year",

@@ -127,6 +127,10 @@ func (a *analysis) inColumnUnit(amount float64) float64 { return amount / math.A
 
 func (a *analysis) span() float64 { return a.Time[len(a.Time)-1] - a.Time[0] }
 
+func worstFirst(analyses []analysis) []analysis {
+	return slices.SortedStableFunc(slices.Values(analyses), compareAnalyses)
+}
+
 // compareAnalyses puts the worst first: what runs out soonest, then what grows fastest for its size.
 func compareAnalyses(a, b analysis) int {
 	rank := func(a analysis) int {

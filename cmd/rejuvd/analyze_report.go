@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
-	"strings"
-	"text/tabwriter"
+	"strconv"
 
 	"rejuvd/agent/api"
 	"rejuvd/estimator"
@@ -69,49 +67,31 @@ func newAnalysisJSON(analyses []analysis) analysisJSON {
 
 // printAnalyses writes a table with the worst first, and then the reason for each verdict.
 func printAnalyses(out io.Writer, analyses []analysis) error {
-	analyses = slices.Clone(analyses)
-	slices.SortStableFunc(analyses, compareAnalyses)
-	var report strings.Builder
-	columns := tabwriter.NewWriter(&report, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(columns, "SERIES\tVERDICT\tSAMPLES\tOVER\tFIRST\tLAST\tRATE\tRUNS OUT")
+	analyses = worstFirst(analyses)
+	rows := []row{{cells: []string{"SERIES", "VERDICT", "SAMPLES", "OVER", "FIRST", "LAST", "RATE", "RUNS OUT"}}}
 	for _, a := range analyses {
-		rate, left := "-", "-"
-		if a.Verdict == estimator.Aging {
+		rate, aging := "-", a.Verdict == estimator.Aging
+		if aging {
 			rate = a.Unit.RateOver(math.Copysign(a.Slope, a.gain), a.Time[len(a.Time)-1]-a.Since)
 		}
-		if a.Forecast != nil {
-			left = runsOutIn(a.Forecast.Estimate)
-		}
-		fmt.Fprintf(columns, "%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\n", printable(a.Name), a.Verdict, len(a.Value), units.Span(a.span()),
-			a.amount(a.Value[0]), a.amount(a.Value[len(a.Value)-1]), rate, left)
+		rows = append(rows, row{alarming: aging, cells: []string{a.Name, string(a.Verdict), strconv.Itoa(len(a.Value)), units.Span(a.span()),
+			a.amount(a.Value[0]), a.amount(a.Value[len(a.Value)-1]), rate, timeLeft(api.NewForecast(a.Forecast))}})
 	}
-	if err := columns.Flush(); err != nil {
-		return err
-	}
+	report := newPage(out)
+	report.table(rows)
 	for i, a := range analyses {
 		if i == 0 || analyses[i-1].Verdict == estimator.Aging {
-			report.WriteByte('\n')
+			report.blank()
 		}
-		fmt.Fprintf(&report, "%s: %s\n", printable(a.Name), a.Reason)
+		report.line("%s: %s", a.Name, a.Reason)
 		if a.Verdict == estimator.Aging {
-			fmt.Fprintf(&report, "  %s\n", a.outlook())
+			report.line("  %s", a.outlook())
 		}
 	}
-	_, err := io.WriteString(out, report.String())
-	return err
+	return report.flush()
 }
 
 func (a *analysis) amount(value float64) string { return a.Unit.Amount(value * math.Abs(a.gain)) }
-
-func runsOutIn(seconds float64) string {
-	switch {
-	case seconds <= 0:
-		return "now"
-	case math.IsInf(seconds, 1):
-		return "never"
-	}
-	return "in about " + units.Span(seconds)
-}
 
 // outlook is the forecast for an aging series, in a sentence.
 func (a *analysis) outlook() string {
@@ -122,9 +102,5 @@ func (a *analysis) outlook() string {
 	case f.Estimate <= 0:
 		return fmt.Sprintf("It has reached %s already.", a.amount(a.Limit))
 	}
-	interval := units.Span(f.Low) + " to " + units.Span(f.High)
-	if math.IsInf(f.High, 1) {
-		interval = units.Span(f.Low) + " or more"
-	}
-	return fmt.Sprintf("It reaches %s %s, counted from the last sample (90%% interval: %s).", a.amount(a.Limit), runsOutIn(f.Estimate), interval)
+	return fmt.Sprintf("It reaches %s %s, counted from the last sample; the range is a 90%% interval.", a.amount(a.Limit), timeLeft(api.NewForecast(f)))
 }

@@ -144,3 +144,12 @@ func fallsWithUse(name string) bool {
 		return false
 	})
 }
+
+// OfMetric returns a series with no samples, and the unit and direction that a Prometheus metric's name tells.
+func OfMetric(name string) Series {
+	_, m := nameUnit(name)
+	if strings.HasSuffix(name, "_ratio") {
+		m = measure{units.Ratio, 1}
+	}
+	return Series{Unit: m.unit, Scale: m.scale, Falls: fallsWithUse(name)}
+}
