@@ -46,6 +46,9 @@ func (a *analysis) chart() chart.Chart {
 	if f := a.Forecast; f != nil {
 		p.Note += " " + a.outlook()
 		p.ahead = min(1.05*f.High, 3*f.Estimate, farthestForecast*a.span())
+		if f.Low > p.ahead {
+			p.ahead = a.span() // The crossing is out of sight anyway.
+		}
 	}
 	p.chooseUnits()
 	p.addSamples()
