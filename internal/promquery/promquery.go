@@ -104,7 +104,7 @@ func (q Query) check(limits limits) error {
 }
 
 func stepFor(span time.Duration) time.Duration {
-	return (span/usualSteps/finestStep + 1) * finestStep
+	return (span / usualSteps).Truncate(finestStep) + finestStep
 }
 
 // readHistory pages from the newest samples back, and shortens its pages if the server finds them too large.

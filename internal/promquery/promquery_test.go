@@ -36,7 +36,7 @@ func matrix(results string) string {
 func reply(status int, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(status)
-		io.WriteString(w, body)
+		_, _ = io.WriteString(w, body)
 	}
 }
 
@@ -54,7 +54,7 @@ func clock(age, longestPage int) http.HandlerFunc {
 				values = append(values, fmt.Sprintf(`[%d,"%[1]d"]`, at))
 			}
 		}
-		io.WriteString(w, matrix(`{"metric":{},"values":[`+strings.Join(values, ",")+`]}`))
+		_, _ = io.WriteString(w, matrix(`{"metric":{},"values":[`+strings.Join(values, ",")+`]}`))
 	}
 }
 
@@ -124,7 +124,7 @@ func TestPrefixAndCredentialsReachTheServer(t *testing.T) {
 		if r.URL.Path != "/prom/api/v1/query_range" || user+password != "mea/b" && r.Header.Get("Authorization") != "Bearer abc" {
 			w.WriteHeader(http.StatusUnauthorized)
 		}
-		io.WriteString(w, matrix(`{"metric":{},"values":[[1,"1"]]}`))
+		_, _ = io.WriteString(w, matrix(`{"metric":{},"values":[[1,"1"]]}`))
 	})
 	token := filepath.Join(t.TempDir(), "token")
 	if err := os.WriteFile(token, []byte("abc\n"), 0o600); err != nil {
