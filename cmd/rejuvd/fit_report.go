@@ -85,10 +85,14 @@ func (f lifetimeFit) misfit() string {
 }
 
 func (f lifetimeFit) age(time float64) string {
-	if f.unitSeconds == 0 {
+	switch {
+	case f.unitSeconds > 0:
+		return units.Span(time * f.unitSeconds)
+	case time >= 1e7:
+		return fmt.Sprintf("%.3g", time)
+	default:
 		return units.Number(time)
 	}
-	return units.Span(time * f.unitSeconds)
 }
 
 func (f lifetimeFit) longest() float64 {

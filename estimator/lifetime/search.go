@@ -44,7 +44,7 @@ func within(f func(float64) float64, peak, drop, step float64) (low, high float6
 	return crossing(height, peak, -step), crossing(height, peak, step)
 }
 
-// highest is the greatest value of a function with one peak in a range, by ternary search.
+// highest is the greatest value of a function with one peak in a range, by comparing two points near the middle.
 func highest(f func(float64) float64, from, to float64) float64 {
 	for range 24 {
 		left, right := from+0.45*(to-from), from+0.55*(to-from)
