@@ -1,0 +1,112 @@
+package rewardnet
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+
+	"rejuvd/model"
+)
+
+// statesPerShare is the work that one goroutine is given at a time.
+const statesPerShare = 1024
+
+// arc leads to a state, at a rate or with a probability.
+type arc struct {
+	to   int
+	flow float64
+}
+
+// share is a run of states whose arcs one goroutine finds while the store stands still.
+type share struct {
+	walker
+	states  *store
+	marking Marking
+	arcs    []arc
+	// ends has the end in arcs of each state's row.
+	ends []int
+	// fresh holds, end to end, the markings of the arcs that lead to unknown.
+	fresh []int
+}
+
+func newShare(r *rules, states *store) *share {
+	s := &share{states: states, marking: make(Marking, states.places)}
+	s.walker = walker{rules: r, reach: func(m Marking, flow float64) {
+		to := states.find(m)
+		if to == unknown {
+			s.fresh = append(s.fresh, m...)
+		}
+		s.arcs = append(s.arcs, arc{to, flow})
+	}}
+	return s
+}
+
+func (s *share) expand(first, end int) {
+	s.arcs, s.ends, s.fresh = s.arcs[:0], s.ends[:0], s.fresh[:0]
+	for state := first; state < end; state++ {
+		s.states.load(state, s.marking)
+		s.race(s.marking, 1)
+		// What a deterministic timer leads to is reachable, though at no rate.
+		for _, t := range s.fixed {
+			if t.enabled(s.marking) {
+				s.follow(t, s.marking, 0, 0)
+			}
+		}
+		s.ends = append(s.ends, len(s.arcs))
+	}
+}
+
+// merge numbers the markings that the share found, and hands over its rows.
+func (s *share) merge(row func([]arc)) {
+	fresh := s.fresh
+	for i := range s.arcs {
+		if s.arcs[i].to == unknown {
+			s.arcs[i].to = s.states.number(fresh[:s.states.places])
+			fresh = fresh[s.states.places:]
+		}
+	}
+	start := 0
+	for _, end := range s.ends {
+		row(s.arcs[start:end])
+		start = end
+	}
+}
+
+// explore finds the tangible markings breadth first, and gives row the arcs out of each in turn.
+// Shares are merged in order, so the numbering is the same on any number of cores.
+func (n *Net) explore(ctx context.Context, r *rules, limit int, row func([]arc)) (*store, error) {
+	states := newStore(len(n.initial))
+	start := walker{rules: r, reach: func(m Marking, _ float64) { states.number(m) }}
+	if start.settle(slices.Clone(n.initial), 1, 0); start.err != nil {
+		return nil, start.err
+	}
+	shares := make([]*share, min(runtime.GOMAXPROCS(0), 8))
+	for i := range shares {
+		shares[i] = newShare(r, states)
+	}
+	for done := 0; done < states.count; {
+		if err := model.Checkpoint(ctx, "found %d states", states.count); err != nil {
+			return nil, err
+		}
+		var group sync.WaitGroup
+		busy := 0
+		for ; busy < len(shares) && done < states.count; busy++ {
+			s, first, end := shares[busy], done, min(done+statesPerShare, states.count)
+			group.Go(func() { s.expand(first, end) })
+			done = end
+		}
+		group.Wait()
+		for _, s := range shares[:busy] {
+			if s.err != nil {
+				return nil, s.err
+			}
+			s.merge(row)
+		}
+		if states.count > limit {
+			return nil, fmt.Errorf("%w: more than %d", ErrTooManyStates, limit)
+		}
+	}
+	return states, nil
+}
