@@ -103,3 +103,8 @@ linters:
           files: [$all, "!${base-path}/libvirt/**"]
           deny:
             - {pkg: github.com/digitalocean/go-libvirt, desc: only rejuvd/libvirt talks to libvirt}
+        light-charts:
+          files: [$all]
+          deny:
+            - {pkg: gonum.org/v1/plot$, desc: it loads a dozen fonts when the daemon starts; use internal/chart}
+            - {pkg: gonum.org/v1/plot/plotter, desc: it loads a dozen fonts when the daemon starts; use internal/chart}

@@ -141,6 +141,9 @@ func timeLeft(forecast *api.Forecast) string {
 		return fmt.Sprintf("in about %s (%s or more)", units.Span(forecast.Estimate), units.Span(forecast.Low))
 	}
 	low, high := units.Span(forecast.Low), units.Span(*forecast.High)
+	if low == high {
+		return "in about " + low
+	}
 	if number, unit, _ := strings.Cut(low, " "); strings.HasSuffix(high, " "+unit) {
 		low = number
 	}
