@@ -97,7 +97,7 @@ func (a *Agent) assess(t *target, s *signal, points []store.Point) {
 		series.Load, series.Starts = nil, nil
 	}
 	settings := estimator.Settings{
-		Limit: s.Limit, Negligible: s.Negligible, Unit: s.Unit, LoadName: "guest",
+		Limit: s.Limit, Negligible: s.Negligible, Unit: s.Unit, LoadName: "guest", OneRun: true,
 		WarmUp:  max(t.epoch.Start.Host+a.config.Detect.WarmUp.Seconds()-series.Time[0], 0),
 		MinSpan: a.config.Detect.MinSpan.Seconds(),
 	}

@@ -35,7 +35,7 @@ func Assess(series Series, settings Settings) Assessment {
 	if s.len() < leastSamples {
 		return tooFew(s.len(), settings)
 	}
-	j := judge{negligible: settings.Negligible / sc.size, minSpan: settings.MinSpan / sc.span}
+	j := judge{negligible: settings.Negligible / sc.size, minSpan: settings.MinSpan / sc.span, oneRun: settings.OneRun}
 	if limit := settings.Limit / sc.size; limit > 0 && measurable(limit) {
 		j.limit = limit
 	}
@@ -45,12 +45,13 @@ func Assess(series Series, settings Settings) Assessment {
 // judge holds the settings, in the units of samples.
 type judge struct {
 	limit, negligible, minSpan float64
+	oneRun                     bool
 }
 
 // history judges all that was seen, restarts included.
 func (j judge) history(s samples) finding {
 	whole := j.run(s)
-	if whole.outcome != growing {
+	if whole.outcome != growing && !j.oneRun {
 		if cut, ok := j.acrossRestarts(s); ok {
 			return cut
 		}
@@ -63,7 +64,11 @@ func (j judge) run(s samples) finding {
 	var known causes
 	s, known.perLoad = withoutLoad(s)
 	s, known.period, known.swing = withoutCycles(s)
-	return j.steadied(s, known)
+	found := j.steadied(s, known)
+	if w := found.window; found.outcome == growing && (j.levelsOff(w) || w.len() < s.len() && w.span() > s.span()/4 && j.levelsOff(s)) {
+		found.outcome = slowing
+	}
+	return found
 }
 
 // scales tries ever shorter windows that end now, and returns the longest that

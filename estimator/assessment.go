@@ -28,6 +28,8 @@ type Settings struct {
 	WarmUp float64
 	// MinSpan must have been seen, after the warm-up, before there is a verdict.
 	MinSpan float64
+	// OneRun says that the series spans no restart, so that a fall is the program's own doing.
+	OneRun bool
 	// Unit is how the reason prints amounts.
 	Unit units.Unit
 	// LoadName is what the reason calls one unit of load, such as "guest".

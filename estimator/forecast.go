@@ -118,17 +118,36 @@ func (p projection) forecast(limit float64) Forecast {
 	}
 	room := max(limit-p.line.at(now)-p.margins[1], 0)
 	wait := room / slope
-	ahead := now + wait - p.line.time
-	noise := p.widen * p.line.scatter() * math.Sqrt(1/p.line.count+ahead*ahead/p.line.spread)
-	doubt := ninety * max(noise, math.Sqrt(p.drift*wait*(1+wait/p.window.span())))
-	// The part of the doubt that lies in the slope shrinks for an early crossing and grows for a late one.
-	tilt := min(ninety*p.widen*p.line.slopeError(), doubt/ahead)
-	f := Forecast{Estimate: wait, High: math.Inf(1)}
-	f.Low = max(wait-math.Hypot(doubt, p.margins[2]-p.margins[1])/(slope+tilt), 0)
+	doubt := p.doubt(wait)
+	// The part of the doubt that lies in the slope grows for a late crossing.
+	tilt := min(ninety*p.widen*p.line.slopeError(), doubt/(now+wait-p.line.time))
+	f := Forecast{Estimate: wait, Low: p.earliest(wait), High: math.Inf(1)}
 	if tilt < slope {
 		f.High = wait + math.Hypot(doubt, p.margins[1]-p.margins[0])/(slope-tilt)
 	}
 	return p.bent(f, room)
+}
+
+// doubt is how far the level may be from the line, after a wait.
+func (p projection) doubt(wait float64) float64 {
+	ahead := p.window.now() + wait - p.line.time
+	noise := p.widen * p.line.scatter() * math.Sqrt(1/p.line.count+ahead*ahead/p.line.spread)
+	return ninety * max(noise, math.Sqrt(p.drift*wait*(1+wait/p.window.span())))
+}
+
+// earliest is when the upper edge of the band reaches the level that the line has after a wait.
+// The band is narrow at first, so this is 0 only if the peaks are already within reach.
+func (p projection) earliest(wait float64) float64 {
+	low, high := 0.0, wait
+	for range 40 {
+		middle := (low + high) / 2
+		if math.Hypot(p.doubt(middle), p.margins[2]-p.margins[1]) < p.line.slope*(wait-middle) {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return low
 }
 
 // bent widens a forecast to cover both a bend that goes on and one that ends now.

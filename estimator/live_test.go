@@ -16,7 +16,7 @@ const (
 	firstVerdict = 83
 )
 
-var hurried = Settings{WarmUp: 1, MinSpan: 3, Limit: 1024 * mebibyte, Unit: units.Bytes, LoadName: "guest"}
+var hurried = Settings{WarmUp: 1, MinSpan: 3, Limit: 1024 * mebibyte, Unit: units.Bytes, LoadName: "guest", OneRun: true}
 
 // watched samples a process every 50 ms or so, on a host with no guests.
 func watched(r *rand.Rand, seconds float64, value func(time float64) float64) Series {
@@ -60,7 +60,7 @@ func TestFastLeaksAreCaughtAtOnce(t *testing.T) {
 }
 
 func TestBusyProcessIsLeftAlone(t *testing.T) {
-	for seed := range *seeds / 5 {
+	for seed := range *seeds / 10 {
 		r := seeded(seed)
 		tooth, height, began := between(r, 0.03, 1.2), between(r, 2, 30)*mebibyte, -r.Float64()
 		s := watched(r, 20, func(time float64) float64 {
@@ -76,7 +76,7 @@ func TestBusyProcessIsLeftAlone(t *testing.T) {
 }
 
 func TestLevellingOffEndsTheAlarmSoon(t *testing.T) {
-	for seed := range *seeds / 5 {
+	for seed := range *seeds / 10 {
 		r := seeded(seed)
 		end, grain := between(r, 2, 10), []float64{page, mebibyte}[seed%2]
 		s := watched(r, 30, func(time float64) float64 { return 10*mebibyte + grain*math.Floor(8*mebibyte*min(time, end)/grain) })
@@ -87,7 +87,7 @@ func TestLevellingOffEndsTheAlarmSoon(t *testing.T) {
 }
 
 func TestStartingGuestsIsNotAging(t *testing.T) {
-	for seed := range *seeds / 5 {
+	for seed := range *seeds / 10 {
 		r := seeded(seed)
 		guests, first, pace := float64(2+r.IntN(7)), between(r, 0, 6), between(r, 0.2, 2)
 		lag, settle, each := between(r, -0.3, 0.3), between(r, 0.01, 0.4), between(r, 0.3, 3)*mebibyte

@@ -43,7 +43,7 @@ func withoutLoad(s samples) (adjusted samples, perLoad float64) {
 	for i := range value {
 		value[i] = s.value[i] - effect.perLoad*(s.load[i]-present)
 	}
-	s.value = value
+	s.value, s.cyclic = value, value
 	return s, effect.perLoad
 }
 
@@ -111,34 +111,4 @@ func growsAtFixedLoad(w samples, slope float64) bool {
 		rises[third] = ratio(rises[third], spreads[third])
 	}
 	return covered >= w.span()/3 && slices.Min(rises[:]) > max(slope, slices.Max(rises[:]))/2
-}
-
-// attribute finds whether work done, or guests started, tracks the growth clearly better than time.
-func attribute(w samples) (perLoadTime, perStart float64) {
-	value := w.means(w.value, 2*blocks)
-	rises := differences(value.level)
-	misfit := func(cause []float64) (rate, squares float64) {
-		line := track{cause, value.level}.fit()
-		for i, change := range differences(cause) {
-			squares += (rises[i] - line.slope*change) * (rises[i] - line.slope*change)
-		}
-		return line.slope, math.Sqrt(squares * line.squares)
-	}
-	_, least := misfit(value.time)
-	least = 0.8*least - resolution*resolution
-	if w.load != nil {
-		work := make([]float64, w.len())
-		for i := 1; i < w.len(); i++ {
-			work[i] = work[i-1] + w.load[i-1]*(w.time[i]-w.time[i-1])
-		}
-		if rate, squares := misfit(w.means(work, 2*blocks).level); rate > 0 && squares < least {
-			perLoadTime, least = rate, squares
-		}
-	}
-	if w.starts != nil {
-		if rate, squares := misfit(w.means(w.starts, 2*blocks).level); rate > 0 && squares < least {
-			return 0, rate
-		}
-	}
-	return perLoadTime, 0
 }

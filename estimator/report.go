@@ -54,8 +54,11 @@ func (r report) assessment(found finding) Assessment {
 	}
 	// A surge of load can look like a level shift, so the samples are taken as they were.
 	unmended := found.window.from(found.window.len() - p.window.len())
-	if perLoadTime, perStart := attribute(unmended); !found.inherited && perLoadTime+perStart > 0 {
-		a.Attribution = &Attribution{PerLoadSecond: r.rate(perLoadTime), PerStart: perStart * r.size}
+	if c := attribute(unmended); !found.inherited && c.perLoadTime+c.perStart > 0 {
+		a.Attribution = &Attribution{PerLoadSecond: r.rate(c.perLoadTime), PerStart: c.perStart * r.size}
+		if c.cyclic {
+			found.period = 0
+		}
 	}
 	a.Reason = r.growth(found, p, a)
 	return a

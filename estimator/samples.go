@@ -18,7 +18,9 @@ type samples struct {
 	watched []float64
 	// value has cycles and the effect of load taken out as they are found. Raw and peak never change.
 	value, raw, peak []float64
-	load, starts     []float64 // nil where not known
+	// cyclic has only the effect of load taken out.
+	cyclic       []float64
+	load, starts []float64 // nil where not known
 }
 
 // scale leads from samples back to the caller's units.
@@ -43,10 +45,15 @@ func (s samples) slice(from, to int) samples {
 		}
 		return column[from:to]
 	}
-	return samples{cut(s.time), cut(s.watched), cut(s.value), cut(s.raw), cut(s.peak), cut(s.load), cut(s.starts)}
+	return samples{cut(s.time), cut(s.watched), cut(s.value), cut(s.raw), cut(s.peak), cut(s.cyclic), cut(s.load), cut(s.starts)}
 }
 
 func (s samples) from(index int) samples { return s.slice(index, s.len()) }
+
+func (s samples) withCycles() samples {
+	s.value = s.cyclic
+	return s
+}
 
 // index finds the first sample that is at least a share of the way through the watched time.
 func (s samples) index(share float64) int {
@@ -131,7 +138,7 @@ func prepare(series Series, kept []int) (samples, scale) {
 	for k, i := range distinct {
 		s.time[k], s.raw[k] = (series.Time[i]-sc.origin)/sc.span, series.Value[i]/sc.size
 	}
-	s.value, s.peak, s.watched = s.raw, s.raw, watchedClock(s.time)
+	s.value, s.cyclic, s.peak, s.watched = s.raw, s.raw, s.raw, watchedClock(s.time)
 	if len(series.Max) == len(series.Time) {
 		s.peak = slices.Clone(s.raw)
 		for k, i := range distinct {

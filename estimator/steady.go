@@ -36,7 +36,7 @@ func (j judge) steadied(s samples, known causes) finding {
 		}
 		if held.outcome != growing {
 			held = earlier
-			if held.window = s.from(end - earlier.window.len()); !goesOn(held) {
+			if held.window = s.from(end - earlier.window.len()); !j.goesOn(held) {
 				break
 			}
 		}
@@ -69,9 +69,12 @@ func moments(s, w samples) []int {
 
 // goesOn bridges a short spell of doubt: growth that was plain a moment ago stands,
 // unless it has since stalled, fallen back, or met a change of load.
-func goesOn(found finding) bool {
+func (j judge) goesOn(found finding) bool {
 	w := found.window
 	t := w.levels(median, blocks)
 	growth := found.slope * w.span()
+	if j.oneRun && !troughsRise(w, fair.leeway*growth) {
+		return false
+	}
 	return t.level[t.len()-1] > t.level[t.len()/2] && stall(w, median) == 0 && !loadExplains(w, found.perLoad, growth)
 }

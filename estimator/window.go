@@ -83,6 +83,7 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 	if tau < fair.kendall {
 		return found
 	}
+	mended := t
 	t = withoutOutliers(t)
 	evidence := driftEvidence(t, found.shift)
 	shifts := isShifts(t, t.fit(), bar)
@@ -98,6 +99,9 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 		found.promising = w.len()
 	}
 	found.slope = t.fit().slope
+	if j.oneRun && deepestFall(mended.level) > 2*deepestFall(t.level) {
+		found.slope = min(found.slope, mended.fit().slope) // What the run gave back in jumps is not growth.
+	}
 	growth := found.slope * w.span()
 	switch {
 	case growth <= resolution:
@@ -112,6 +116,9 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 		found.outcome, found.stalled = shape(s.slice(0, start), w, t, level, bar)
 		if found.outcome == growing && evidence < bar.evidence {
 			found.outcome = wandering
+		}
+		if found.outcome == growing && j.isOwnSwing(s, w, levels, mended, growth, bar) {
+			found.outcome = familiar
 		}
 	}
 	return found
@@ -179,11 +186,7 @@ func isSlowing(t track, bar standard) bool {
 func isNew(past, w samples, t track, level float64, bar standard) bool {
 	count := min(blocks/3*ratio(past.watchedSpan(), w.watchedSpan()), 256)
 	before := past.levels(level, max(int(count), 4)).level
-	highest, fall := before[0], 0.0
-	for _, l := range before {
-		highest = max(highest, l)
-		fall = max(fall, highest-l)
-	}
+	highest, fall := slices.Max(before), deepestFall(before)
 	growth := t.fit().slope * w.span()
 	now := slices.Max(w.from(w.index(0.75)).levels(level, 4).level)
 	return growth >= 2*bar.leeway*fall && now-highest >= 0.4*bar.leeway*growth
@@ -241,6 +244,9 @@ func onset(t track) int {
 		if squares := hinged.fit().squares; squares < least {
 			best, least = knee, squares
 		}
+	}
+	if grown := t.from(best); grown.fit().slope*grown.span() < 2*deepestFall(t.level[:best+1]) {
+		return 0 // That is the last flank of a sawtooth.
 	}
 	return best
 }
