@@ -8,9 +8,8 @@ import (
 // ErrSeveralClasses means that where the chain settles depends on chance or on where it starts.
 var ErrSeveralClasses = errors.New("the chain has no single steady state")
 
-// components labels the strongly connected components (Tarjan) of the arcs that carry at least
-// the given share of their source's exit rate. Such an arc never leads to a lower label.
-func (c *Chain) components(share float64) (label []int32, count int32) {
+// components labels the strongly connected components, by Tarjan's method.
+func (c *Chain) components() (label []int32, count int32) {
 	const unseen, done = 0, 1<<31 - 1
 	type frame struct{ state, arc, number int32 }
 	label = make([]int32, c.States())
@@ -33,9 +32,6 @@ func (c *Chain) components(share float64) (label []int32, count int32) {
 			k := top.arc
 			for ; k < end; k++ {
 				from := c.in.index[k]
-				if share > 0 && c.in.value[k] < share*c.exit[from] {
-					continue
-				}
 				if low[from] == unseen {
 					break
 				}
@@ -59,14 +55,14 @@ func (c *Chain) components(share float64) (label []int32, count int32) {
 	return label, count
 }
 
-// closedComponents lists the components that no arc of at least the given share leaves.
-func (c *Chain) closedComponents(label []int32, count int32, share float64) (closed []int32) {
+// closedComponents lists the components that no arc leaves.
+func (c *Chain) closedComponents(label []int32, count int32) (closed []int32) {
 	left := make([]bool, count)
 	if count > 1 {
 		for to, own := range label {
-			sources, rates := c.in.row(int32(to))
-			for k, from := range sources {
-				if label[from] != own && rates[k] >= share*c.exit[from] {
+			sources, _ := c.in.row(int32(to))
+			for _, from := range sources {
+				if label[from] != own {
 					left[label[from]] = true
 				}
 			}
@@ -82,8 +78,8 @@ func (c *Chain) closedComponents(label []int32, count int32, share float64) (clo
 
 // recurrent lists the states of the one closed class, in order.
 func (c *Chain) recurrent() ([]int32, error) {
-	label, count := c.components(0)
-	closed := c.closedComponents(label, count, 0)
+	label, count := c.components()
+	closed := c.closedComponents(label, count)
 	if len(closed) > 1 {
 		return nil, fmt.Errorf("%w: it has %d closed classes of states", ErrSeveralClasses, len(closed))
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"rejuvd/model"
 )
 
@@ -176,7 +178,7 @@ func (c *Chain) eliminate(ctx context.Context, budget int) ([]float64, error) {
 	for k := len(x) - 2; k >= 0; k-- {
 		inflow := f.in.dot(int32(k), x)
 		if inflow > huge*f.exit[k] { // probabilities may span more than a float64 does
-			scale(x, f.exit[k]/inflow)
+			floats.Scale(f.exit[k]/inflow, x)
 			inflow = f.exit[k]
 		}
 		x[f.order[k]] = inflow / f.exit[k]

@@ -2,8 +2,11 @@ package markov
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -18,6 +21,7 @@ type Options struct {
 }
 
 // SteadyState returns the long-run probability of each state, which is 0 for transient ones.
+// A small chain is solved exactly; in a large one the errors sum to about 1e-10 at most.
 func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, error) {
 	if c.fault != nil {
 		return nil, c.fault
@@ -29,11 +33,12 @@ func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, er
 	if err != nil {
 		return nil, err
 	}
+	states, starts := inBlocks(states, options.Blocks)
 	closed := c
-	if len(states) < c.States() {
+	if len(states) < c.States() || !slices.IsSorted(states) {
 		closed = c.renumbered(states)
 	}
-	x, err := closed.solve(ctx)
+	x, err := closed.solve(ctx, starts)
 	if err != nil {
 		return nil, err
 	}
@@ -44,32 +49,73 @@ func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, er
 	return all, nil
 }
 
-func (c *Chain) solve(ctx context.Context) ([]float64, error) {
-	if c.States() <= 3000 {
-		return c.eliminate(ctx, math.MaxInt)
+// inBlocks orders the states by their blocks, and says where each block starts and the last one ends.
+func inBlocks(states, blocks []int32) (ordered, starts []int32) {
+	if blocks == nil {
+		return states, nil
 	}
-	x := make([]float64, c.States())
-	floats.AddConst(1/float64(len(x)), x)
-	before := math.Inf(1)
-	for sweep := range 20000 {
-		if err := model.Checkpoint(ctx, "sweep %d", sweep); err != nil {
-			return nil, err
-		}
-		change := 0.0
-		for i := range x {
-			step := 0.9 * (c.in.dot(int32(i), x)/c.exit[i] - x[i])
-			x[i] += step
-			change += math.Abs(step)
-		}
-		normalize(x)
-		if change < 1e-12 && change < 1e-11*(1-change/before) {
-			return x, nil
-		}
-		before = change
+	rank := map[int32]int32{}
+	for _, state := range states {
+		rank[blocks[state]] = 0
 	}
-	return nil, model.ErrNotConverged
+	for i, block := range slices.Sorted(maps.Keys(rank)) {
+		rank[block] = int32(i)
+	}
+	group := make([]int32, len(states))
+	for i, state := range states {
+		group[i] = rank[blocks[state]]
+	}
+	ordered, starts = sortByGroup(group, len(rank))
+	for i, member := range ordered {
+		ordered[i] = states[member]
+	}
+	return ordered, starts
 }
 
-func scale(x []float64, by float64) { floats.Scale(by, x) }
+// Budgets for elimination, in arcs visited.
+const (
+	workPerArc        = 500
+	workPerBlockState = 200_000
+	mostWork          = 2_000_000_000
+)
+
+// solve tries the methods on an irreducible chain, cheapest first, until one succeeds.
+func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, err error) {
+	const alwaysExact, mostArcsToEliminate = 800, 2_000_000
+	if c.States() <= alwaysExact {
+		return c.eliminate(ctx, math.MaxInt)
+	}
+	type method struct {
+		suits, exact bool
+		run          func(context.Context) ([]float64, error)
+	}
+	within := func(budget int) func(context.Context) ([]float64, error) {
+		return func(ctx context.Context) ([]float64, error) { return c.eliminate(ctx, min(budget, mostWork)) }
+	}
+	byBlocks := func(ctx context.Context) ([]float64, error) { return c.byBlocks(ctx, blockStarts) }
+	failure := model.ErrNotConverged
+	for _, m := range []method{
+		{suits: len(blockStarts) > 2, run: byBlocks},
+		{suits: true, run: c.bySweeps},
+		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
+		{suits: true, run: c.byAggregation},
+		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(mostWork)},
+	} {
+		if !m.suits {
+			continue
+		}
+		x, err = m.run(ctx)
+		solved := err == nil && (m.exact || c.balanced(ctx, x))
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case solved:
+			return x, nil
+		case errors.Is(err, model.ErrNotConverged):
+			failure = err
+		}
+	}
+	return nil, failure
+}
 
 func normalize(x []float64) { floats.Scale(1/floats.Sum(x), x) }
