@@ -81,15 +81,20 @@ func steadyState(ctx context.Context, builder *markov.Builder, states *store, op
 func (s *Solution) States() int { return s.states.count }
 
 // Mean is the steady-state mean of a reward.
-func (s *Solution) Mean(reward Reward) float64 {
-	m, sum := make(Marking, s.states.places), 0.0
+func (s *Solution) Mean(reward Reward) float64 { return s.Means(reward)[0] }
+
+// Means finds the means of several rewards in one pass over the states.
+func (s *Solution) Means(rewards ...Reward) []float64 {
+	m, means := make(Marking, s.states.places), make([]float64, len(rewards))
 	for state, probability := range s.probability {
 		if probability > 0 {
 			s.states.load(state, m)
-			sum += probability * reward(m)
+			for i, reward := range rewards {
+				means[i] += probability * reward(m)
+			}
 		}
 	}
-	return sum
+	return means
 }
 
 // Probability is the share of time for which guard holds.
