@@ -74,16 +74,17 @@ func TestBoundedSawtoothIsNotAging(t *testing.T) {
 func TestChangingBuffersAreNotAging(t *testing.T) {
 	for _, w := range watches {
 		w.neverAges(t, *seeds/5, 10, func(r *rand.Rand) program {
-			held := 0.0
+			held, kept := 0.0, 0.0 // The allocator keeps some of what is freed, up to one buffer.
 			return func(tick int, _ float64) float64 {
 				if tick%5 == 0 { // The old buffer stays while the new one is written.
 					old := held
 					held = float64(1+r.IntN(20)) * mebibyte
+					kept = max(kept, old*r.Float64())
 					if r.IntN(3) == 0 {
-						return old + held*r.Float64()
+						return kept + old + held*r.Float64()
 					}
 				}
-				return held
+				return kept + held
 			}
 		})
 	}

@@ -25,6 +25,10 @@ func (j judge) isOwnSwing(s, w samples, levels, mended track, growth float64, ba
 		}
 		fall = max(fall, deepestFall(s.withCycles().levels(median, 10*blocks).level))
 	}
+	// Until many swings have been seen, blocks can smooth a few of them into a line.
+	if w.span() < 8*j.minSpan && growth < bar.leeway*deepestFall(w.withCycles().levels(median, 10*blocks).level) {
+		return true
+	}
 	if growth < 2*bar.leeway*fall || !troughsRise(w, bar.leeway*growth) {
 		return true
 	}
