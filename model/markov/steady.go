@@ -81,7 +81,7 @@ const (
 
 // solve tries the methods on an irreducible chain, cheapest first, until one succeeds.
 func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, err error) {
-	const alwaysExact, mostArcsToEliminate = 800, 2_000_000
+	const alwaysExact, oftenExact, mostArcsToEliminate = 800, 5000, 2_000_000
 	if c.States() <= alwaysExact {
 		return c.eliminate(ctx, math.MaxInt)
 	}
@@ -96,8 +96,9 @@ func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, er
 	failure := model.ErrNotConverged
 	for _, m := range []method{
 		{suits: len(blockStarts) > 2, run: byBlocks},
+		{suits: c.States() <= oftenExact, exact: true, run: within(workPerArc * c.Arcs())},
 		{suits: true, run: c.bySweeps},
-		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
+		{suits: c.States() > oftenExact && c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
 		{suits: true, run: c.byAggregation},
 		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(mostWork)},
 	} {
