@@ -16,6 +16,8 @@ import (
 // mostTimedStates bounds the markings that enable a deterministic timer, whose matrices are dense.
 const mostTimedStates = 1000
 
+var errTimers = errors.New("an exact solution takes one deterministic timer, with memory restart; give the others stages, or simulate")
+
 // timedRuns describes one run of a deterministic timer, from its start until it fires or is disabled.
 // Rows of the matrices are where the run starts, in the order of states.
 type timedRuns struct {
@@ -32,7 +34,7 @@ type timedRuns struct {
 // those stays has the right share of time for each run, which is then spread over the states passed.
 func (n *Net) solveWithTimer(ctx context.Context, r *rules, options Options) (*Solution, error) {
 	if len(r.fixed) > 1 || r.fixed[0].memory != Restart {
-		return nil, errors.New("an exact solution takes one deterministic timer, with memory restart; give the others stages, or simulate")
+		return nil, errTimers
 	}
 	var rows [][]arc
 	states, err := n.explore(ctx, r, options.limit(), func(row []arc) { rows = append(rows, slices.Clone(row)) })
