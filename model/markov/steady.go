@@ -74,7 +74,8 @@ func inBlocks(states, blocks []int32) (ordered, starts []int32) {
 
 // Budgets for elimination, in arcs visited.
 const (
-	workPerArc        = 500
+	quickWorkPerArc   = 500
+	workPerArc        = 2000
 	workPerBlockState = 200_000
 	mostWork          = 2_000_000_000
 )
@@ -96,9 +97,9 @@ func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, er
 	failure := model.ErrNotConverged
 	for _, m := range []method{
 		{suits: len(blockStarts) > 2, run: byBlocks},
-		{suits: c.States() <= oftenExact, exact: true, run: within(workPerArc * c.Arcs())},
+		{suits: c.States() <= oftenExact, exact: true, run: within(quickWorkPerArc * c.Arcs())},
 		{suits: true, run: c.bySweeps},
-		{suits: c.States() > oftenExact && c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
+		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
 		{suits: true, run: c.byAggregation},
 		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(mostWork)},
 	} {
