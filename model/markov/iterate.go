@@ -102,18 +102,3 @@ func (h *history) mix(image, residual []float64) {
 		floats.AddScaled(image, -floats.Dot(h.residuals[k], residual), h.images[k])
 	}
 }
-
-// sweep makes passes of Gauss-Seidel, damped because a cycle that runs against the order of the states would never settle.
-func (c *Chain) sweep(x []float64, passes int) {
-	const damping = 0.95
-	for range passes {
-		for i, exit := range c.exit {
-			x[i] = (1-damping)*x[i] + damping/exit*c.in.dot(int32(i), x)
-		}
-	}
-}
-
-// bySweeps suits chains that mix fast.
-func (c *Chain) bySweeps(ctx context.Context) ([]float64, error) {
-	return iteration{step: func(x []float64) { c.sweep(x, 3) }, depth: 8, patience: 60}.run(ctx, c.States())
-}

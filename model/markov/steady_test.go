@@ -82,6 +82,10 @@ func TestEachMethodAlone(t *testing.T) {
 	mixing, want, _ := clusters(1, 4, 100, 0.1)
 	got, err := mixing.bySweeps(t.Context())
 	agree(t, got, err, want)
+	spare := make([]float64, mixing.States())
+	halves := iteration{step: func(x []float64) { mixing.sweepHalves(x, spare, 2) }, depth: 6, patience: 50}
+	got, err = halves.run(t.Context(), mixing.States())
+	agree(t, got, err, want)
 	stiff, want, _ := clusters(2, 4, 100, 1e-14)
 	got, err = stiff.byBlocks(t.Context(), []int32{0, 100, 200, 300, 400})
 	agree(t, got, err, want)
