@@ -18,6 +18,9 @@ type Options struct {
 	// Blocks gives each state's block, by any numbers. It is a hint for stiff chains, and never changes the answer.
 	// Fast arcs should stay within blocks of up to a few thousand states, and slow ones mostly lead to higher numbers.
 	Blocks []int32
+	// Order ranks the states, by any numbers. It too is only a hint: sweeps need
+	// far fewer passes when nearly all arcs lead to a higher rank.
+	Order []int32
 }
 
 // SteadyState returns the long-run probability of each state, which is 0 for transient ones.
@@ -29,10 +32,14 @@ func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, er
 	if options.Blocks != nil && len(options.Blocks) != c.States() {
 		return nil, fmt.Errorf("the hint gives blocks for %d states, but the chain has %d", len(options.Blocks), c.States())
 	}
+	if options.Order != nil && len(options.Order) != c.States() {
+		return nil, fmt.Errorf("the hint ranks %d states, but the chain has %d", len(options.Order), c.States())
+	}
 	states, err := c.recurrent()
 	if err != nil {
 		return nil, err
 	}
+	states, _ = inBlocks(states, options.Order)
 	states, starts := inBlocks(states, options.Blocks)
 	closed := c
 	if len(states) < c.States() || !slices.IsSorted(states) {

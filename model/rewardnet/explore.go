@@ -10,8 +10,11 @@ import (
 	"rejuvd/model"
 )
 
-// statesPerShare is the work that one goroutine is given at a time.
-const statesPerShare = 1024
+const (
+	// statesPerShare is the work that one goroutine is given at a time.
+	statesPerShare = 1024
+	arcsPerLookup  = 64
+)
 
 // arc leads to a state, at a rate or with a probability.
 type arc struct {
@@ -29,18 +32,35 @@ type share struct {
 	ends []int
 	// fresh holds, end to end, the markings of the arcs that lead to unknown.
 	fresh []int
+	// reached and hashes are of the latest arcs, which have not been looked up yet.
+	reached []int
+	hashes  []uint32
+	warmth  int32
 }
 
 func newShare(r *rules, states *store) *share {
 	s := &share{states: states, marking: make(Marking, states.places)}
 	s.walker = walker{rules: r, reach: func(m Marking, flow float64) {
-		to := states.find(m)
-		if to == unknown {
-			s.fresh = append(s.fresh, m...)
+		s.reached, s.hashes = append(s.reached, m...), append(s.hashes, hashOf(m))
+		s.arcs = append(s.arcs, arc{unknown, flow})
+		if len(s.hashes) == arcsPerLookup {
+			s.lookUp()
 		}
-		s.arcs = append(s.arcs, arc{to, flow})
 	}}
 	return s
+}
+
+// lookUp finds the states that the latest arcs lead to.
+func (s *share) lookUp() {
+	s.warmth += s.states.warm(s.hashes)
+	latest, places := s.arcs[len(s.arcs)-len(s.hashes):], s.states.places
+	for i, hash := range s.hashes {
+		m := s.reached[i*places:][:places]
+		if latest[i].to = s.states.find(m, hash); latest[i].to == unknown {
+			s.fresh = append(s.fresh, m...)
+		}
+	}
+	s.reached, s.hashes = s.reached[:0], s.hashes[:0]
 }
 
 func (s *share) expand(first, end int) {
@@ -56,6 +76,7 @@ func (s *share) expand(first, end int) {
 		}
 		s.ends = append(s.ends, len(s.arcs))
 	}
+	s.lookUp()
 }
 
 // merge numbers the markings that the share found, and hands over its rows.

@@ -17,8 +17,8 @@ const defaultMaxStates = 2_000_000
 type Options struct {
 	// MaxStates is the most tangible markings to explore; 0 means two million.
 	MaxStates int
-	// Block, if set, gives each marking's block in the sense of markov.Options.
-	Block func(Marking) int
+	// Block and Order, if set, give each marking's block and rank: the hints of markov.Options.
+	Block, Order func(Marking) int
 }
 
 // Solution is the steady state of a net.
@@ -65,16 +65,18 @@ func addRow(builder *markov.Builder, from int, row []arc) {
 }
 
 func steadyState(ctx context.Context, builder *markov.Builder, states *store, options Options) ([]float64, error) {
-	var hint markov.Options
-	if options.Block != nil {
-		hint.Blocks = make([]int32, states.count)
-		m := make(Marking, states.places)
-		for state := range hint.Blocks {
-			states.load(state, m)
-			hint.Blocks[state] = int32(options.Block(m))
+	hint := func(label func(Marking) int) []int32 {
+		if label == nil {
+			return nil
 		}
+		labels, m := make([]int32, states.count), make(Marking, states.places)
+		for state := range labels {
+			states.load(state, m)
+			labels[state] = int32(label(m))
+		}
+		return labels
 	}
-	return builder.Chain().SteadyState(ctx, hint)
+	return builder.Chain().SteadyState(ctx, markov.Options{Blocks: hint(options.Block), Order: hint(options.Order)})
 }
 
 // States counts the reachable tangible markings, transient ones included.

@@ -115,6 +115,15 @@ func TestPermutationsAreOneState(t *testing.T) {
 	near(t, "the chance that none is in state 0", s.Probability(func(m Marking) bool { return group.Members(m)[0] > 0 }), math.Pow(2.0/3, 9))
 }
 
+func TestOrderNeverChangesTheAnswer(t *testing.T) {
+	net, group := rings(4, 12)
+	lowest := func(m Marking) int { return group.Members(m)[0] }
+	for _, order := range []func(Marking) int{nil, lowest, func(m Marking) int { return -lowest(m) }} {
+		s := solve(t, net, Options{Order: order})
+		near(t, "the chance that none is in state 0", s.Probability(func(m Marking) bool { return lowest(m) > 0 }), math.Pow(11.0/12, 4))
+	}
+}
+
 func TestRunsOfMembersAreFoundWhole(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 300 {

@@ -30,11 +30,14 @@ func newStore(places int) *store { return &store{places: places, slots: make([]s
 func hashOf(m Marking) uint32 {
 	const odd = 0x9e3779b97f4a7c15
 	hash := uint64(odd)
-	for _, tokens := range m {
-		hash = bits.RotateLeft64(hash+uint64(tokens), 29) * odd
+	for ; len(m) >= 2; m = m[2:] {
+		hash = bits.RotateLeft64(hash+uint64(m[0])+uint64(m[1])<<32, 29) * odd
+	}
+	if len(m) == 1 {
+		hash += uint64(m[0])
 	}
 	high, low := bits.Mul64(hash, odd)
-	return uint32((high ^ low) >> 32)
+	return uint32(((high ^ low) * odd) >> 32)
 }
 
 func (s *store) packed(state int) []int32 {
@@ -57,9 +60,24 @@ func (s *store) holds(state int, m Marking) bool {
 	return true
 }
 
+// warm reads what find is likely to read for these hashes. In loops this plain the processor waits
+// for many cache misses at once, where find would wait for each in turn. The sum only keeps the reads alive.
+func (s *store) warm(hashes []uint32) (sum int32) {
+	mask := uint32(len(s.slots) - 1)
+	for _, hash := range hashes {
+		sum += s.slots[hash&mask].next
+	}
+	for _, hash := range hashes {
+		if packed := s.packed(int(max(s.slots[hash&mask].next-1, 0))); len(packed) > 0 {
+			sum += packed[0]
+		}
+	}
+	return sum
+}
+
 // find returns the number of m, or unknown.
-func (s *store) find(m Marking) int {
-	hash, mask := hashOf(m), uint32(len(s.slots)-1)
+func (s *store) find(m Marking, hash uint32) int {
+	mask := uint32(len(s.slots) - 1)
 	for at := hash & mask; s.slots[at].next != 0; at = (at + 1) & mask {
 		if found := s.slots[at]; found.hash == hash && s.holds(int(found.next-1), m) {
 			return int(found.next - 1)
@@ -70,7 +88,8 @@ func (s *store) find(m Marking) int {
 
 // number returns the number of m, adding it if it is new.
 func (s *store) number(m Marking) int {
-	if state := s.find(m); state != unknown {
+	hash := hashOf(m)
+	if state := s.find(m, hash); state != unknown {
 		return state
 	}
 	if s.count%pageSize == 0 {
@@ -90,7 +109,7 @@ func (s *store) number(m Marking) int {
 			}
 		}
 	}
-	s.insert(slot{hashOf(m), int32(s.count)})
+	s.insert(slot{hash, int32(s.count)})
 	return s.count - 1
 }
 

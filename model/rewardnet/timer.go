@@ -68,7 +68,7 @@ func (n *Net) solveWithTimer(ctx context.Context, r *rules, options Options) (*S
 func findRuns(r *rules, states *store) *timedRuns {
 	runs := &timedRuns{position: slices.Repeat([]int{unknown}, states.count)}
 	var arcs []arc
-	w := walker{rules: r, reach: func(m Marking, flow float64) { arcs = append(arcs, arc{states.find(m), flow}) }}
+	w := walker{rules: r, reach: func(m Marking, flow float64) { arcs = append(arcs, arc{states.find(m, hashOf(m)), flow}) }}
 	m := make(Marking, states.places)
 	for state := range states.count {
 		if states.load(state, m); r.fixed[0].enabled(m) {

@@ -62,6 +62,15 @@ func (f *fleet) addPlaces() {
 	f.hosts = f.net.Group(f.Hosts, first)
 }
 
+// progress ranks the markings so that little but a host's going down leads back to a lower rank.
+// One sweep of the solver then carries probability through a host's whole life.
+func (f *fleet) progress(m marking) int {
+	down := m[hostsOff] + m[hostsRejuvenating] + m[hostsFailed]
+	// Within one total age, VMs finish, hosts boot and requests arrive.
+	steps := m[waiting] - m[running] - down
+	return m[totalAge]*(f.QueueCap+f.mostRunning()+f.Hosts+1) + steps
+}
+
 // Rates. A request draws a host among those with room, and starts if that host takes its size.
 
 func starting(accepting rewardnet.Place) rewardnet.Reward {

@@ -91,6 +91,9 @@ func (p Params) validate() error {
 	if p.MigrationFailureProbability == 1 {
 		return model.BadParam("migration_failure_probability", "1 is impossible, as no migration would ever end; it must be below 1")
 	}
+	if p.FailureRatePerAge == 0 && p.gated() && (!p.rejuvenates() || p.SmallShare == 0) {
+		return model.BadParam("failure_rate_per_age", "0 is impossible here, as only a failure frees a group whose hosts all refuse VMs; it must be above 0")
+	}
 	return cmp.Or(
 		model.OneOf("mode", p.Mode, Power, Rejuvenation, Both),
 		model.Within("hosts", p.Hosts, 1, mostHosts),

@@ -2,10 +2,8 @@ package twothreshold
 
 import (
 	"context"
-	"errors"
 
 	"rejuvd/model"
-	"rejuvd/model/markov"
 	"rejuvd/model/rewardnet"
 )
 
@@ -99,10 +97,8 @@ func Solve(ctx context.Context, p Params) (Result, error) {
 }
 
 func (p Params) solveExactly(ctx context.Context) (Result, error) {
-	solution, err := newFleet(p).net.Solve(ctx, rewardnet.Options{MaxStates: p.MaxStates})
-	if errors.Is(err, markov.ErrSeveralClasses) && p.FailureRatePerAge == 0 {
-		return Result{}, model.BadParam("failure_rate_per_age", "at 0, hosts that refuse VMs are never replaced, and the group can get stuck in several ways; it must be above 0 here")
-	}
+	f := newFleet(p)
+	solution, err := f.net.Solve(ctx, rewardnet.Options{MaxStates: p.MaxStates, Order: f.progress})
 	if err != nil {
 		return Result{}, err
 	}
