@@ -1,0 +1,9 @@
+package server
+
+import (
+	"testing"
+
+	"rejuvd/model/internal/modeltest"
+)
+
+func TestReferenceCases(t *testing.T) { modeltest.Run(t, "testdata/cases.jsonl", Default, Solve) }

@@ -1,0 +1,65 @@
+package server
+
+import (
+	"testing"
+
+	"rejuvd/model/rewardnet"
+)
+
+func solved(t *testing.T, technique Technique, change func(*Params)) Result {
+	t.Helper()
+	p := Default()
+	p.Technique = technique
+	change(&p)
+	r, err := Solve(t.Context(), p)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func beatsCold(t *testing.T, technique Technique, change func(*Params)) bool {
+	t.Helper()
+	return solved(t, technique, change).Availability > solved(t, Cold, change).Availability
+}
+
+func TestMigrateBeatsColdAtEveryLoad(t *testing.T) {
+	for _, factor := range []float64{0.07, 0.5, 1, 1.335, 5} {
+		if !beatsCold(t, Migrate, func(p *Params) { p.AgingFactor = factor }) {
+			t.Errorf("cold is ahead at an aging factor of %v", factor)
+		}
+	}
+}
+
+func TestMigrateWinsOnlyIfMigrationIsFast(t *testing.T) {
+	for rate, want := range map[float64]bool{60: false, 120: true} {
+		if got := beatsCold(t, Migrate, func(p *Params) { p.VMMigrateRate = rate }); got != want {
+			t.Errorf("at %v migrations an hour, migrate wins: %v", rate, got)
+		}
+	}
+}
+
+func TestWarmDoesNotAlwaysBeatCold(t *testing.T) {
+	for _, c := range []struct {
+		interval float64
+		memory   rewardnet.Memory
+		wins     bool
+	}{
+		{12, rewardnet.Restart, true}, {12, rewardnet.Resume, true},
+		{24, rewardnet.Restart, false}, {24, rewardnet.Resume, true},
+		{48, rewardnet.Restart, false}, {48, rewardnet.Resume, false},
+	} {
+		if got := beatsCold(t, Warm, func(p *Params) { p.VMInterval, p.ClockMemory = &c.interval, c.memory }); got != c.wins {
+			t.Errorf("every %v hours with memory %s, warm wins: %v", c.interval, c.memory, got)
+		}
+	}
+}
+
+func TestErlangErrorHalvesAsStagesDouble(t *testing.T) {
+	down := func(stages int) float64 {
+		return solved(t, Cold, func(p *Params) { p.ClockStages = stages }).Unavailability
+	}
+	if ratio := (down(10) - down(20)) / (down(20) - down(40)); ratio < 1.8 || ratio > 2.2 {
+		t.Errorf("the error shrinks by %v", ratio)
+	}
+}
