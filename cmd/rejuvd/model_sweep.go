@@ -1,0 +1,235 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rejuvd/internal/params"
+	"rejuvd/model"
+)
+
+const (
+	mostSweepPoints = 10_000
+	usualSweepSteps = 20
+)
+
+type sweepFlags struct {
+	along  []string
+	by     string
+	points int
+	log    bool
+}
+
+// modelSweep is all that one command solves, curve after curve. A plain solve is one point with no params.
+type modelSweep struct {
+	points   []sweepPoint
+	perCurve int
+	hasBy    bool
+	log      bool
+}
+
+type sweepPoint struct {
+	// params are the keys that vary: the curve's first, if there is one, and then those of the axis.
+	params   []params.Field
+	problem  modelProblem
+	solution modelSolution
+}
+
+// sweptKey is a key with the values that it takes, as --set would be given them.
+type sweptKey struct {
+	key    string
+	values []string
+}
+
+// planSweep sets up every point, so that a bad key or value is found before anything is solved.
+func (m publishedModel) planSweep(file params.File, settings []string, f sweepFlags) (modelSweep, error) {
+	base, err := m.pose(file, settings)
+	if err != nil {
+		return modelSweep{}, err
+	}
+	by, along, err := f.parse(base)
+	if err != nil {
+		return modelSweep{}, inputError{err}
+	}
+	sweep := modelSweep{perCurve: 1, hasBy: by.key != "", log: f.log}
+	if len(along) > 0 {
+		sweep.perCurve = len(along[0].values)
+	}
+	total := sweep.perCurve * max(len(by.values), 1)
+	if total > mostSweepPoints {
+		return modelSweep{}, badInput("the sweep has %d points, and the limit is %d", total, mostSweepPoints)
+	}
+	for i := range total {
+		var keys, varied []string
+		if sweep.hasBy {
+			keys, varied = []string{by.key}, []string{by.key + "=" + by.values[i/sweep.perCurve]}
+		}
+		for _, swept := range along {
+			keys, varied = append(keys, swept.key), append(varied, swept.key+"="+swept.values[i%sweep.perCurve])
+		}
+		var point sweepPoint
+		if point.problem, err = m.pose(file, slices.Concat(settings, varied)); err != nil {
+			return modelSweep{}, err
+		}
+		for _, key := range keys {
+			field, err := point.problem.param(key)
+			if err != nil {
+				return modelSweep{}, inputError{err}
+			}
+			point.params = append(point.params, field)
+		}
+		sweep.points = append(sweep.points, point)
+	}
+	return sweep, nil
+}
+
+func (f sweepFlags) parse(base modelProblem) (by sweptKey, along []sweptKey, err error) {
+	if f.by != "" {
+		if by, err = parseSweptKey(base, f.by, 0, false); err != nil {
+			return by, nil, fmt.Errorf("--by: %w", err)
+		}
+	}
+	// Keys that move together keep in step only if their values are evenly spaced.
+	if len(f.along) > 1 {
+		f.points = cmp.Or(f.points, usualSweepSteps+1)
+	}
+	for _, text := range f.along {
+		swept, err := parseSweptKey(base, text, f.points, f.log)
+		switch {
+		case err != nil:
+			return by, nil, fmt.Errorf("--sweep: %w", err)
+		case swept.key == by.key || slices.ContainsFunc(along, func(other sweptKey) bool { return other.key == swept.key }):
+			return by, nil, fmt.Errorf("--sweep: %s is varied twice", swept.key)
+		case len(along) > 0 && len(swept.values) != len(along[0].values):
+			return by, nil, fmt.Errorf("--sweep: %s has %d values and %s has %d; keys that move together need as many each (see --points), and --by gives every pair",
+				along[0].key, len(along[0].values), swept.key, len(swept.values))
+		}
+		along = append(along, swept)
+	}
+	return by, along, nil
+}
+
+func parseSweptKey(base modelProblem, text string, points int, log bool) (sweptKey, error) {
+	key, values, found := strings.Cut(text, "=")
+	if !found {
+		return sweptKey{}, fmt.Errorf("%.60q is not KEY=FROM:TO or KEY=A,B,C", text)
+	}
+	field, err := base.param(strings.TrimSpace(key))
+	if err != nil {
+		return sweptKey{}, err
+	}
+	ends := strings.Split(values, ":")
+	switch {
+	case len(ends) == 1:
+		return sweptKey{field.Key, strings.Split(values, ",")}, nil
+	case len(ends) > 2:
+		return sweptKey{}, fmt.Errorf("%.60q is not FROM:TO; give the number of values with --points", values)
+	case !field.Numeric():
+		return sweptKey{}, fmt.Errorf("%s is not a number; list its values, as in %[1]s=A,B", field.Key)
+	}
+	from, fromErr := params.ParseNumber(ends[0])
+	to, toErr := params.ParseNumber(ends[1])
+	switch {
+	case fromErr != nil || toErr != nil:
+		return sweptKey{}, cmp.Or(fromErr, toErr)
+	case log && min(from, to) <= 0:
+		return sweptKey{}, errors.New("with --log, FROM and TO must be above 0")
+	case field.Whole() && (from != math.Trunc(from) || to != math.Trunc(to)):
+		return sweptKey{}, fmt.Errorf("%s takes whole numbers", field.Key)
+	}
+	swept := sweptKey{key: field.Key}
+	for _, value := range sweepValues(from, to, points, log, field.Whole()) {
+		swept.values = append(swept.values, strconv.FormatFloat(value, 'g', -1, 64))
+	}
+	return swept, nil
+}
+
+// sweepValues has both ends, and between them even steps, or round values if no number of points is given.
+func sweepValues(from, to float64, points int, log, whole bool) []float64 {
+	low, high := min(from, to), max(from, to)
+	steps, digits := usualSweepSteps, 12
+	if points > 0 {
+		steps = points - 1
+	} else if log && high >= 2*low {
+		digits = 2
+	}
+	values := []float64{low, high}
+	add := func(value float64) {
+		value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'g', digits, 64), 64)
+		if whole {
+			value = math.Round(value)
+		}
+		if value > low && value < high {
+			values = append(values, value)
+		}
+	}
+	round := roundStep(high/usualSweepSteps - low/usualSweepSteps)
+	for i := 1; i < steps || points == 0 && i <= 2*steps; i++ {
+		switch share := float64(i) / float64(steps); {
+		case log:
+			add(math.Exp((1-share)*math.Log(low) + share*math.Log(high)))
+		case points > 0:
+			add((1-share)*low + share*high)
+		default:
+			add((math.Floor(low/round) + float64(i)) * round)
+		}
+	}
+	slices.Sort(values)
+	if values = slices.Compact(values); from > to {
+		slices.Reverse(values)
+	}
+	return values
+}
+
+// roundStep is the nearest of 1, 2, 5, 10 and so on, by ratio.
+func roundStep(step float64) float64 {
+	decade := math.Pow(10, math.Floor(math.Log10(step)))
+	return decade * slices.MinFunc([]float64{1, 2, 5, 10}, func(a, b float64) int {
+		return cmp.Compare(math.Abs(math.Log(a*decade/step)), math.Abs(math.Log(b*decade/step)))
+	})
+}
+
+// solve takes the ends of the curves first, since that is where a value is out of range.
+func (s modelSweep) solve(ctx context.Context, progressOut io.Writer) error {
+	progress := startSolveProgress(progressOut)
+	defer progress.stop()
+	done := 0
+	for _, ends := range []bool{true, false} {
+		for i := range s.points {
+			if at := i % s.perCurve; ends != (at == 0 || at == s.perCurve-1) {
+				continue
+			}
+			point, place := &s.points[i], ""
+			if done++; len(s.points) > 1 {
+				place = fmt.Sprintf("point %d of %d", done, len(s.points))
+			}
+			progress.report(place)
+			var err error
+			point.solution, err = point.problem.solve(model.WithProgress(ctx, func(stage string) {
+				progress.report(strings.TrimPrefix(place+", "+stage, ", "))
+			}))
+			if err != nil && len(point.params) > 0 && !errors.Is(err, errInterrupted) {
+				return fmt.Errorf("at %s: %w", settingsText(point.params), err)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func settingsText(fields []params.Field) string {
+	settings := make([]string, len(fields))
+	for i, field := range fields {
+		settings[i] = field.Key + " = " + sweepCell(field, shownDigits)
+	}
+	return printable(strings.Join(settings, ", "))
+}
