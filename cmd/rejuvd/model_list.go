@@ -7,11 +7,13 @@ import (
 	"rejuvd/model/spares"
 	"rejuvd/model/transactions"
 	"rejuvd/model/twothreshold"
+	"rejuvd/model/workload"
 )
 
 // publishedModels has a line for each model. The results named last are those that a sweep shows and plots.
 func publishedModels() []publishedModel {
 	return []publishedModel{
+		newModel("workload", "A VMM that ages with its guest count, under timers or the optimal policy (Bruneo et al.)", workload.Default, workload.Solve, "unavailability", "lost_guest_hours_per_hour"),
 		newModel("transactions", "A server with a queue, which slows and fails with age (Garg et al.)", transactions.Default, transactions.Solve, "loss_probability", "availability"),
 		newModel("spares", "Services with hot spares, and the schedule that keeps them reliable (Rahme and Xu)", spares.Default, spares.Solve, "scheduled_reliability", "count"),
 		newModel("two-threshold", "A group of hosts that rejuvenates by two thresholds and switches spares off (Fakhrolmobasheri et al.)", twothreshold.Default, twothreshold.Solve, "serving_ratio", "vmm_failure_prob", "watts"),
