@@ -103,6 +103,41 @@ func (s *Sample) Frequency(transitions ...*Transition) Estimate {
 	})
 }
 
+// Duration is the time that was measured, in all.
+func (s *Sample) Duration() (time float64) {
+	for _, b := range s.batches {
+		time += b.time
+	}
+	return time
+}
+
+// Drifts says whether some reward was still rising or falling, in which case the margins mean little.
+// It compares the late batches with the early ones, against the noise from one batch to the next.
+func (s *Sample) Drifts() bool {
+	// Chance alone passes so many standard errors about once in ten thousand times.
+	const standardErrors, rounding = 6, 1e-9
+	count := float64(len(s.batches))
+	for reward := range s.batches[0].rewards {
+		mean := func(i int) float64 { return s.batches[i].rewards[reward] / s.batches[i].time }
+		var rise, variance float64
+		for i := range s.batches {
+			if i%batchesPerRun < batchesPerRun/2 {
+				rise -= mean(i) / (count / 2)
+			} else {
+				rise += mean(i) / (count / 2)
+			}
+			if i%batchesPerRun > 0 {
+				step := mean(i) - mean(i-1)
+				variance += step * step / 2 / (count - runs)
+			}
+		}
+		if math.Abs(rise) > standardErrors*math.Sqrt(4*variance/count)+rounding*math.Abs(mean(0)) {
+			return true
+		}
+	}
+	return false
+}
+
 // jackknife takes the margin from how the measure moves as each batch in turn is left out.
 func (s *Sample) jackknife(columns func(batch) []float64, measure func([]float64) float64) Estimate {
 	without := func(omitted int) float64 {

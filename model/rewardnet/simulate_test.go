@@ -50,13 +50,30 @@ func TestIntervalsCoverNineteenTimesInTwenty(t *testing.T) {
 		covered := 0
 		for seed := range uint64(seeds) {
 			experiment.Seed = seed
-			odds := simulate(t, net, experiment).Derive(func(means []float64) float64 { return means[0] / means[1] })
+			sample := simulate(t, net, experiment)
+			if sample.Drifts() {
+				t.Errorf("a settled net drifts with seed %d", seed)
+			}
+			odds := sample.Derive(func(means []float64) float64 { return means[0] / means[1] })
 			if math.Abs(odds.Value-3) <= odds.Margin {
 				covered++
 			}
 		}
 		if covered < 0.92*seeds || covered > 0.98*seeds {
 			t.Errorf("%d of %d intervals cover the true value", covered, seeds)
+		}
+	}
+}
+
+func TestDriftShowsUntilTheNetHasSettled(t *testing.T) {
+	var net Net
+	fresh, worn := net.Place(1000), net.Place(0)
+	net.Move(fresh, worn).At(1).Scale(Tokens(fresh))
+	net.Move(worn, fresh).At(1).Scale(Tokens(worn))
+	constant := func(Marking) float64 { return 0.1 }
+	for events, want := range map[int]bool{1000: true, 200_000: false} {
+		if got := simulate(t, &net, Experiment{Events: events, Rewards: []Reward{constant, Tokens(worn)}}).Drifts(); got != want {
+			t.Errorf("after %d events, it drifts: %v", events, got)
 		}
 	}
 }

@@ -68,7 +68,7 @@ type Params struct {
 	Method    Method `json:"method" help:"exact, simulation, or auto: exact up to max_states and 32 hosts, simulation beyond"`
 	MaxStates int    `json:"max_states" help:"the state limit of the exact method; a million states take about 600 MB" unit:"states"`
 	Seed      int    `json:"seed" help:"the seed of a simulation"`
-	Events    *int   `json:"events" help:"the length of a simulation; left out, 4 million, or more if hosts live long" unit:"events"`
+	Events    *int   `json:"events" help:"the length of a simulation; left out, 4 million, or more if the group is slow to settle" unit:"events"`
 }
 
 // Default is the paper's case: mode 3 at ten requests an hour.

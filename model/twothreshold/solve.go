@@ -2,6 +2,7 @@ package twothreshold
 
 import (
 	"context"
+	"fmt"
 
 	"rejuvd/model"
 	"rejuvd/model/rewardnet"
@@ -115,7 +116,7 @@ func (p Params) simulate(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	sample, err := newFleet(p).net.Simulate(ctx, rewardnet.Experiment{Seed: uint64(p.Seed), Events: events, Rewards: tokensInEachPlace()})
+	sample, events, err := p.settledSample(ctx, events)
 	if err != nil {
 		return Result{}, err
 	}
@@ -125,6 +126,34 @@ func (p Params) simulate(ctx context.Context) (Result, error) {
 		*m.value, *m.margin = estimate.Value, &estimate.Margin
 	}
 	return result, nil
+}
+
+// settledSample simulates, and says for how many events. Unless that was given, it starts
+// again with more while the measures drift, or the time covered is short beside a repair or a VM's run.
+func (p Params) settledSample(ctx context.Context, events int) (*rewardnet.Sample, int, error) {
+	const growth, mostTries, leastStays = 4, 3, 40
+	f := newFleet(p)
+	for try := 1; ; try, events = try+1, growth*events {
+		sample, err := f.net.Simulate(ctx, rewardnet.Experiment{Seed: uint64(p.Seed), Events: events, Rewards: tokensInEachPlace()})
+		if err != nil || !sample.Drifts() && sample.Duration() >= leastStays*p.longestStay() {
+			return sample, events, err
+		}
+		if p.Events != nil || try == mostTries || events > mostEvents/growth {
+			return nil, 0, fmt.Errorf("%w: the group has not settled after %d simulated events; set events higher", model.ErrNotConverged, events)
+		}
+	}
+}
+
+// longestStay is the longest of the mean times for which a VM runs, or a host is rejuvenated or repaired.
+func (p Params) longestStay() float64 {
+	slowest := p.ServiceRate
+	if p.rejuvenates() {
+		slowest = min(slowest, p.RejuvenationRate)
+	}
+	if p.FailureRatePerAge > 0 {
+		slowest = min(slowest, p.RepairRate)
+	}
+	return 1 / slowest
 }
 
 // simulationLength sees to it that the hosts, which all start new, are rebooted many times over.

@@ -92,6 +92,26 @@ func TestSimulationAgreesWithTheExactSolution(t *testing.T) {
 	}
 }
 
+func TestRatesFarApartKeepTheMeasuresInBounds(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	for range 40 {
+		p := randomSmallGroup(random)
+		for _, rate := range []*float64{&p.ArrivalRate, &p.ServiceRate, &p.RejuvenationRate, &p.FailureRatePerAge, &p.RepairRate} {
+			*rate *= math.Pow(1000, 2*random.Float64()-1)
+		}
+		r := solve(t, p)
+		// A request that is admitted either finishes or is killed.
+		for _, share := range []float64{
+			r.ServingRatio, r.ServedFraction + r.VMsKilledPerHour/p.ArrivalRate, r.Running / float64(p.Hosts*p.Slots),
+			r.VMMFailureProb + (r.HostsOff+r.RejuvenationsPerHour/p.RejuvenationRate)/float64(p.Hosts),
+		} {
+			if !(share >= 0 && share <= 1+1e-6) {
+				t.Errorf("%+v gives %+v", p, r)
+			}
+		}
+	}
+}
+
 func TestSeedFixesTheSimulation(t *testing.T) {
 	p := with(uncapped(10, 3), func(p *Params) { p.Events = new(20_000) })
 	first, again := solve(t, p), solve(t, p)
@@ -113,6 +133,25 @@ func TestThousandHostsConserveRequests(t *testing.T) {
 	}
 	if needed := r.Running / float64(p.Slots); math.Abs((float64(p.Hosts)-r.HostsOff)/needed-1) > 0.05 {
 		t.Errorf("%v hosts are off, though %v are needed", r.HostsOff, needed)
+	}
+}
+
+func TestSimulationThatHasNotSettledSaysSo(t *testing.T) {
+	for name, change := range map[string]func(*Params){
+		"slow repairs":         func(p *Params) { p.RepairRate = 1e-3 },
+		"a queue that is long": func(p *Params) { p.QueueCap, p.ArrivalRate = 100_000, 70 },
+	} {
+		p := with(uncapped(10, 3), change, func(p *Params) { p.Events = new(50_000) })
+		if _, err := Solve(t.Context(), p); !errors.Is(err, model.ErrNotConverged) {
+			t.Errorf("%s gave %v", name, err)
+		}
+	}
+}
+
+func TestSimulationGoesOnUntilSettled(t *testing.T) {
+	p := with(uncapped(10, 3), func(p *Params) { p.RepairRate = 0.005 })
+	if _, events, err := p.settledSample(t.Context(), 20_000); err != nil || events <= 20_000 {
+		t.Errorf("it ended after %d events: %v", events, err)
 	}
 }
 
@@ -148,21 +187,5 @@ func TestBothMethodsStopWhenCancelled(t *testing.T) {
 			t.Errorf("%d hosts gave %v", p.Hosts, err)
 		}
 		cancel()
-	}
-}
-
-func BenchmarkExact292769States(b *testing.B) {
-	const sciPySeconds = 15
-	for b.Loop() {
-		if states := *solve(b, with(uncapped(3, 3))).States; states != 292_769 {
-			b.Fatalf("%d states", states)
-		}
-	}
-	b.ReportMetric(sciPySeconds*float64(b.N)/b.Elapsed().Seconds(), "times-SciPy")
-}
-
-func BenchmarkSimulateThousandHosts(b *testing.B) {
-	for b.Loop() {
-		solve(b, with(thousandHosts))
 	}
 }
