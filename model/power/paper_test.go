@@ -80,4 +80,9 @@ func TestBreakEvenTimeDoesNotBoundTheBestTimeout(t *testing.T) {
 	if r := solved(t, p); !r.Sleeps || *r.Timeout != 0 || math.Abs(r.Watts-55.24) > 0.005 {
 		t.Errorf("the best is %+v", r)
 	}
+	p = atLoad(0.01)
+	p.FindTimeout = true
+	if r := solved(t, p); r.Sleeps {
+		t.Errorf("under heavy load the best is %+v", r)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 
 	"rejuvd/model"
+	"rejuvd/model/rewardnet"
 )
 
 // Component describes the load, the speeds and the power states.
@@ -55,22 +56,22 @@ func (c Component) Validate() error {
 	if err := cmp.Or(
 		model.Within("capacity", c.Capacity, 1, mostJobs),
 		model.Within("sources", c.Sources, 1, mostSources),
-		model.NotNegative("rate_high", c.RateHigh),
-		model.NotNegative("rate_low", c.RateLow),
-		model.NotNegative("high_to_low", c.HighToLow),
-		model.NotNegative("low_to_high", c.LowToHigh),
-		model.Positive("serve_fast", c.ServeFast),
-		model.Positive("serve_slow", c.ServeSlow),
-		model.NotNegative("fast_to_slow", c.FastToSlow),
-		model.NotNegative("slow_to_fast", c.SlowToFast),
-		model.NotNegative("wake_time", c.WakeTime),
-		model.NotNegative("timeout", *cmp.Or(c.Timeout, new(0.0))),
+		rewardnet.NotNegative("rate_high", c.RateHigh),
+		rewardnet.NotNegative("rate_low", c.RateLow),
+		rewardnet.NotNegative("high_to_low", c.HighToLow),
+		rewardnet.NotNegative("low_to_high", c.LowToHigh),
+		rewardnet.Positive("serve_fast", c.ServeFast),
+		rewardnet.Positive("serve_slow", c.ServeSlow),
+		rewardnet.NotNegative("fast_to_slow", c.FastToSlow),
+		rewardnet.NotNegative("slow_to_fast", c.SlowToFast),
+		rewardnet.NotNegative("wake_time", c.WakeTime),
+		rewardnet.NotNegative("timeout", *cmp.Or(c.Timeout, new(0.0))),
 		model.Within("timeout_stages", c.TimeoutStages, 0, mostStages),
-		model.NotNegative("sleep_watts", c.SleepWatts),
-		model.Positive("idle_watts", c.IdleWatts),
-		model.NotNegative("slow_watts", c.SlowWatts),
-		model.NotNegative("fast_watts", c.FastWatts),
-		model.NotNegative("wake_watts", c.WakeWatts),
+		rewardnet.NotNegative("sleep_watts", c.SleepWatts),
+		rewardnet.Positive("idle_watts", c.IdleWatts),
+		rewardnet.NotNegative("slow_watts", c.SlowWatts),
+		rewardnet.NotNegative("fast_watts", c.FastWatts),
+		rewardnet.NotNegative("wake_watts", c.WakeWatts),
 	); err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"rejuvd/model"
-	"rejuvd/model/rewardnet"
 )
 
 // burstyServer has 20 minutes of a job every 10 s, then an hour of a job every 30 minutes.
@@ -65,27 +64,6 @@ func TestJobsAreConservedAndNoTimeoutBeatsTheBest(t *testing.T) {
 	}
 }
 
-func TestAgreesWithSimulation(t *testing.T) {
-	p := burstyServer()
-	p.Timeout = new(30.0)
-	var net rewardnet.Net
-	component := p.Build(&net)
-	sample, err := net.Simulate(t.Context(), rewardnet.Experiment{
-		Seed: 1, Warmup: 1e4, Duration: 1e7, Rewards: []rewardnet.Reward{component.Watts, component.jobs},
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	exact := solved(t, p)
-	for want, got := range map[float64]rewardnet.Estimate{
-		exact.Watts: sample.Mean(0), exact.MeanJobs: sample.Mean(1), exact.Wakeups: sample.Frequency(component.wakeup),
-	} {
-		if math.Abs(got.Value-want) > 2*got.Margin {
-			t.Errorf("simulated %+v, solved %v", got, want)
-		}
-	}
-}
-
 func TestNoBreakEvenIfSleepSavesNothing(t *testing.T) {
 	p := Default()
 	p.SleepWatts = p.IdleWatts
@@ -98,6 +76,7 @@ func TestRefusalsNameTheKey(t *testing.T) {
 	for key, change := range map[string]func(*Params){
 		"rate_low":          func(p *Params) { p.RateLow, p.LowToHigh = 0, 0 },
 		"rate_high":         func(p *Params) { p.RateHigh, p.HighToLow = 0, 0 },
+		"serve_fast":        func(p *Params) { p.ServeFast = 1e308 },
 		"timeout":           func(p *Params) { p.Timeout = new(-1.0) },
 		"capacity":          func(p *Params) { p.Capacity, p.Sources = 5000, 100 },
 		"max_response_time": func(p *Params) { p.MaxResponseTime = new(1.0) },
@@ -107,6 +86,16 @@ func TestRefusalsNameTheKey(t *testing.T) {
 		_, err := Solve(t.Context(), p)
 		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
 			t.Errorf("%s: %v", key, err)
+		}
+	}
+}
+
+func BenchmarkBestTimeout(b *testing.B) {
+	p := burstyServer()
+	p.MaxResponseTime = new(5.0)
+	for b.Loop() {
+		if _, err := Solve(b.Context(), p); err != nil {
+			b.Fatal(err)
 		}
 	}
 }

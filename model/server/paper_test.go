@@ -1,8 +1,10 @@
 package server
 
 import (
+	"math"
 	"testing"
 
+	"rejuvd/model/internal/modeltest"
 	"rejuvd/model/rewardnet"
 )
 
@@ -61,5 +63,24 @@ func TestErlangErrorHalvesAsStagesDouble(t *testing.T) {
 	}
 	if ratio := (down(10) - down(20)) / (down(20) - down(40)); ratio < 1.8 || ratio > 2.2 {
 		t.Errorf("the error shrinks by %v", ratio)
+	}
+}
+
+// The paper's intervals are fixed, which only a simulation can follow.
+func TestErlangClocksOverstateTheDowntimeOfFixedOnes(t *testing.T) {
+	if modeltest.Race {
+		t.Skip("too slow under the race detector; shorter simulations run the same code")
+	}
+	host := Default().Host
+	host.ClockStages = 0
+	var net rewardnet.Net
+	down := rewardnet.Indicator(rewardnet.Not(host.Build(&net, 1).Available))
+	sample, err := net.Simulate(t.Context(), rewardnet.Experiment{Seed: 1, Warmup: 1e3, Duration: 3e7, Rewards: []rewardnet.Reward{down}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	fixed, erlang := sample.Mean(0), solved(t, Cold, func(*Params) {}).Unavailability
+	if excess := erlang/fixed.Value - 1; erlang < fixed.Value+fixed.Margin || math.Abs(excess-0.03) > 0.02 {
+		t.Errorf("down for %v with Erlang clocks, and %+v with fixed ones", erlang, fixed)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"rejuvd/model"
 	"rejuvd/model/rewardnet"
 )
 
@@ -26,7 +25,7 @@ type Result struct {
 
 // Solve finds the steady state, at the best value of each interval that is nil.
 func Solve(ctx context.Context, p Params) (Result, error) {
-	if err := cmp.Or(p.Validate(), model.NotNegative("aging_factor", p.AgingFactor)); err != nil {
+	if err := cmp.Or(p.Validate(), rewardnet.NotNegative("aging_factor", p.AgingFactor)); err != nil {
 		return Result{}, err
 	}
 	host := p.Host

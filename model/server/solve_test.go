@@ -86,11 +86,41 @@ func TestAgreesWithSimulation(t *testing.T) {
 	}
 }
 
+// Without clocks or a VMM that ages, the VM goes round one cycle.
+func TestLoneVMFollowsItsCycle(t *testing.T) {
+	p := Default()
+	r := solved(t, Cold, func(p *Params) { p.VMInterval, p.VMMInterval, p.VMMAgingRate = new(0.0), new(0.0), 0 })
+	up, down := 1/p.VMAgingRate+1/p.VMFailRate, 1/p.VMDetectRate+1/p.VMRepairRate
+	if want := down / (up + down); math.Abs(r.Unavailability/want-1) > 1e-12 {
+		t.Errorf("down for %v, not %v", r.Unavailability, want)
+	}
+}
+
+// Resuming clocks lose no time, so the VM is rejuvenated at most once in each interval for which it serves.
+func TestRatesFarApartKeepTheClocksTime(t *testing.T) {
+	random := rand.New(rand.NewPCG(2, 0))
+	for trial := range 24 {
+		r := solved(t, []Technique{Cold, Warm, Migrate}[trial%3], func(p *Params) {
+			p.ClockStages, p.ClockMemory = 1+random.IntN(8), rewardnet.Resume
+			for _, value := range []*float64{
+				&p.AgingFactor, &p.VMFailRate, &p.VMMFailRate, &p.VMRepairRate, &p.VMMRepairRate,
+				&p.VMRejuvenationRate, &p.VMMRejuvenationRate, &p.VMMigrateRate, p.VMInterval, p.VMMInterval,
+			} {
+				*value *= math.Pow(1000, 2*random.Float64()-1)
+			}
+		})
+		if counted := r.VMRejuvenationsPerYear * r.VMInterval / hoursPerYear; !(counted > 0 && counted <= r.Availability*(1+1e-6) && r.Availability < 1) {
+			t.Errorf("the VM's clock counts %v of the time: %+v", counted, r)
+		}
+	}
+}
+
 func TestRefusalsNameTheKey(t *testing.T) {
 	for key, change := range map[string]func(*Params){
 		"technique":       func(p *Params) { p.Technique = "hot" },
 		"vm_interval":     func(p *Params) { p.VMInterval = new(-1.0) },
 		"vm_migrate_rate": func(p *Params) { p.Technique, p.VMMigrateRate = Migrate, 0 },
+		"vmm_interval":    func(p *Params) { p.VMMInterval = new(1e-320) },
 		"clock_stages":    func(p *Params) { p.ClockStages = 1e6 },
 		"aging_factor":    func(p *Params) { p.AgingFactor = math.NaN() },
 	} {
@@ -103,12 +133,19 @@ func TestRefusalsNameTheKey(t *testing.T) {
 	}
 }
 
-func BenchmarkBestIntervals(b *testing.B) {
-	p := Default()
-	findBoth(&p)
-	for b.Loop() {
-		if _, err := Solve(b.Context(), p); err != nil {
-			b.Fatal(err)
-		}
+func BenchmarkSolve(b *testing.B) {
+	for _, c := range []struct {
+		name    string
+		vm, vmm *float64
+	}{{"given", new(24.0), new(168.0)}, {"best-vm-alone", nil, new(0.0)}, {"best-vm", nil, new(168.0)}, {"best-both", nil, nil}} {
+		b.Run(c.name, func(b *testing.B) {
+			p := Default()
+			p.VMInterval, p.VMMInterval = c.vm, c.vmm
+			for b.Loop() {
+				if _, err := Solve(b.Context(), p); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

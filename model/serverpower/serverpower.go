@@ -102,7 +102,7 @@ func (p Params) validate() error {
 	if err := cmp.Or(
 		under("server", p.Server.Validate()),
 		under("power", p.Power.Validate()),
-		model.NotNegative("power.on_time", p.Power.OnTime),
+		rewardnet.NotNegative("power.on_time", p.Power.OnTime),
 	); err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package serverpower
 import (
 	"errors"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"rejuvd/model"
@@ -12,7 +13,11 @@ import (
 )
 
 func TestReferenceCases(t *testing.T) {
-	modeltest.Run(t, "testdata/cases.jsonl", Default, Solve, "cold-load-0.01", "migrate-lightest-load", "migrate-load-0.01")
+	slow := []string{"cold-load-0.01", "migrate-lightest-load", "migrate-load-0.01"}
+	if modeltest.Race {
+		slow = append(slow, "cold-lightest-load")
+	}
+	modeltest.Run(t, "testdata/cases.jsonl", Default, Solve, slow...)
 }
 
 func TestAgreesWithSimulation(t *testing.T) {
@@ -31,6 +36,27 @@ func TestAgreesWithSimulation(t *testing.T) {
 	for i, want := range []float64{exact.Availability, exact.ProbOff, exact.Watts} {
 		if got := sample.Mean(i); math.Abs(got.Value-want) > 2*got.Margin {
 			t.Errorf("simulated %+v, solved %v", got, want)
+		}
+	}
+}
+
+func TestRatesFarApartLoseNoTimeAndMakeNoJobs(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 0))
+	for trial := range 12 {
+		p := small([]server.Technique{server.Cold, server.Warm, server.Migrate}[trial%3], 1)
+		p.Server.ClockStages = 2
+		for _, value := range []*float64{
+			&p.Server.VMAgingRate, &p.Server.VMMFailRate, p.Server.VMInterval, p.Server.VMMInterval,
+			&p.Power.RateHigh, &p.Power.HighToLow, &p.Power.ServeSlow, &p.Power.OnTime, p.Power.Timeout,
+		} {
+			*value *= math.Pow(300, 2*random.Float64()-1)
+		}
+		r := solved(t, p)
+		time := r.ProbSleep + r.ProbWake + r.ProbIdle + r.ProbSlow + r.ProbFast + r.ProbOff
+		// The rest of the jobs are dropped when an outage begins.
+		jobs := (r.Throughput + r.LossFull + r.LossDown) / r.Offered
+		if !(math.Abs(time-1) < 1e-9 && jobs < 1+1e-9 && r.ProbOff >= r.Unavailability) {
+			t.Errorf("shares of %v of the time and %v of the jobs: %+v", time, jobs, r)
 		}
 	}
 }
@@ -72,6 +98,7 @@ func TestRefusalsNameTheKey(t *testing.T) {
 	}
 }
 
+// The target is 4 times SciPy's speed.
 func BenchmarkMigrate(b *testing.B) {
 	const sciPySeconds = 11 // as quoted for two cores, not run here
 	p := Default()
