@@ -11,6 +11,8 @@ import (
 	"os"
 	"slices"
 	"testing"
+
+	"rejuvd/internal/params"
 )
 
 // allCases is the environment variable that has the slow cases run too.
@@ -41,9 +43,9 @@ func Run[Params, Result any](t *testing.T, path string, defaults func() Params,
 				t.Skipf("slow; set %s=1 to run it", allCases)
 			}
 			p := defaults()
-			decoder := json.NewDecoder(bytes.NewReader(c.Params))
-			decoder.DisallowUnknownFields()
-			must(t, decoder.Decode(&p))
+			file, err := params.Read(bytes.NewReader(c.Params))
+			must(t, err)
+			must(t, params.Apply(&p, file))
 			result, err := solve(t.Context(), p)
 			must(t, err)
 			encoded, err := json.Marshal(result)
