@@ -88,6 +88,15 @@ func (n *Net) jobs(m rewardnet.Marking) float64 { return float64(m[n.queue] + m[
 
 func (n *Net) full(m rewardnet.Marking) bool { return n.jobs(m) >= float64(n.component.Capacity) }
 
+// hints has a large chain solved in bands of queue length, since eliminating it whole fills it in.
+func (n *Net) hints() (options rewardnet.Options) {
+	const large, bands = 5000, 64
+	if c := n.component; c.States() > large {
+		options.Block = func(m rewardnet.Marking) int { return int(n.jobs(m)) * bands / (c.Capacity + 1) }
+	}
+	return options
+}
+
 // Measures are what the component draws and serves in the steady state.
 type Measures struct {
 	Watts            float64 `json:"watts" help:"the mean power" unit:"watts"`

@@ -42,7 +42,7 @@ func (c Component) solveAt(ctx context.Context, timeout *float64) (Result, error
 	c.Timeout = timeout
 	var net rewardnet.Net
 	component := c.Build(&net)
-	steady, err := net.Solve(ctx, rewardnet.Options{})
+	steady, err := net.Solve(ctx, component.hints())
 	if err != nil {
 		return Result{}, err
 	}

@@ -57,7 +57,7 @@ func (o Options) limit() int { return cmp.Or(o.MaxStates, defaultMaxStates) }
 
 func addRow(builder *markov.Builder, from int, row []arc) {
 	for _, a := range row {
-		if a.to != from && a.flow > 0 {
+		if a.to != from && a.flow != 0 {
 			builder.Add(a.to, a.flow)
 		}
 	}

@@ -87,6 +87,16 @@ func TestTimersKeepOrLoseTheirTime(t *testing.T) {
 	}
 }
 
+func TestFastNeighbourDoesNotDisturbADeterministicTimer(t *testing.T) {
+	for _, rate := range []float64{1, 1e10, 1e20} {
+		net, timer, _ := interrupted(2, 0, Restart)
+		left, right := net.Place(1), net.Place(0)
+		net.Move(left, right).At(rate)
+		net.Move(right, left).At(0.3 * rate)
+		near(t, "the timer's frequency", solve(t, net, Options{}).Frequency(timer), 0.75/math.Expm1(2))
+	}
+}
+
 func TestArrivalsDoNotRestartADeterministicService(t *testing.T) {
 	const load = 0.5
 	var net Net

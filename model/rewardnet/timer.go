@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"rejuvd/model"
@@ -46,7 +47,8 @@ func (n *Net) solveWithTimer(ctx context.Context, r *rules, options Options) (*S
 		return nil, fmt.Errorf("%w: more than %d enable its deterministic timer", ErrTooManyStates, mostTimedStates)
 	}
 	if len(runs.states) > 0 {
-		if runs.survive, runs.dwell, err = exponentiate(ctx, runs.generator(rows), r.fixed[0].delay); err != nil {
+		generator, leak := runs.generator(rows)
+		if runs.survive, runs.dwell, err = exponentiate(ctx, generator, leak, r.fixed[0].delay); err != nil {
 			return nil, err
 		}
 	}
@@ -82,8 +84,9 @@ func findRuns(r *rules, states *store) *timedRuns {
 }
 
 // generator is the chain's generator within the states that enable the timer, with its full diagonal.
-func (t *timedRuns) generator(rows [][]arc) *mat.Dense {
-	generator := mat.NewDense(len(t.states), len(t.states), nil)
+// leak is each state's rate out of them.
+func (t *timedRuns) generator(rows [][]arc) (generator *mat.Dense, leak []float64) {
+	generator, leak = mat.NewDense(len(t.states), len(t.states), nil), make([]float64, len(t.states))
 	for from, state := range t.states {
 		row := generator.RawRowView(from)
 		for _, a := range rows[state] {
@@ -93,10 +96,12 @@ func (t *timedRuns) generator(rows [][]arc) *mat.Dense {
 			row[from] -= a.flow
 			if to := t.position[a.to]; to != unknown {
 				row[to] += a.flow
+			} else {
+				leak[from] += a.flow
 			}
 		}
 	}
-	return generator
+	return generator, leak
 }
 
 func (t *timedRuns) length(start int) float64 { return mat.Sum(t.dwell.RowView(start)) }
@@ -135,7 +140,7 @@ func (t *timedRuns) spread(stays []float64) (probability, expiries []float64) {
 
 // exponentiate returns exp(A·span) and its integral from 0 to span. It uniformizes a short step and
 // doubles it, which subtracts nothing, needs no inverse, and costs only the logarithm of the stiffness.
-func exponentiate(ctx context.Context, generator *mat.Dense, span float64) (power, integral *mat.Dense, err error) {
+func exponentiate(ctx context.Context, generator *mat.Dense, leak []float64, span float64) (power, integral *mat.Dense, err error) {
 	const (
 		jumpsPerStep = 0.125
 		terms        = 12 // 0.125¹²/12! is below 1e-19
@@ -183,6 +188,18 @@ func exponentiate(ctx context.Context, generator *mat.Dense, span float64) (powe
 		integral.Add(integral, &product)
 		product.Mul(power, power)
 		power.Copy(&product)
+		conserve(power, integral, leak)
 	}
 	return power, integral, nil
+}
+
+// conserve scales each row to the probability that has not leaked. Otherwise each doubling
+// would double the rounding too, until it outweighed a leak that is slow beside the other rates.
+func conserve(power, integral *mat.Dense, leak []float64) {
+	for i := range leak {
+		if leaked := floats.Dot(integral.RawRowView(i), leak); leaked < 0.5 {
+			row := power.RawRowView(i)
+			floats.Scale((1-leaked)/floats.Sum(row), row)
+		}
+	}
 }
