@@ -57,8 +57,10 @@ func (s *server) firstStep() float64 {
 
 // equations end once the run has all but surely ended; a low shape has its mean far out in the tail.
 func (s *server) equations() stiff.Equations {
+	// A service rate that has fallen nearly to 0 keeps the rounding of its maximum, and no step can be surer than that.
+	rounding := min(max(s.ServiceRateMax/max(s.ServiceRateMin, s.ArrivalRate), 1), 1e6)
 	return stiff.Equations{
-		Step: s.step, Negligible: 1e-14, Longest: s.longestStep,
+		Step: s.step, Negligible: 1e-13 * rounding, Longest: s.longestStep,
 		Done: func(_ float64, state []float64) bool { return state[decay] > 30+4/s.WeibullShape },
 	}
 }

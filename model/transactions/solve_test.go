@@ -100,6 +100,16 @@ func TestMeanUptimeIsTheMTTFAtAnyShape(t *testing.T) {
 	}
 }
 
+func TestServiceMayFallToNothing(t *testing.T) {
+	for _, clock := range []Clock{Uptime, Busy} {
+		r := solved(t, with(func(p *Params) {
+			p.ArrivalRate, p.ServiceRateMax, p.ServiceRateMin, p.Capacity = 500, 1e5, 0, 5
+			p.MTTF, p.WeibullShape, p.ServiceClock, p.Policy = 3e5, 0.5, clock, None
+		}))
+		near(t, "mean uptime", r.MeanUptime, 3e5, 1e-8)
+	}
+}
+
 // With millions of jobs an hour, the queue is at its steady state from the start.
 func TestFastQueueMeetsClosedForms(t *testing.T) {
 	fast := func(p *Params) {
