@@ -74,17 +74,11 @@ type ageGrid struct {
 	oldest, survivors float64
 }
 
-// newAgeGrid has a step end at every threshold. From well below the typical age of a rejuvenation,
-// neither age nor exposure grows by more than the ratio in a step.
-func newAgeGrid(m *system, thresholds []float64, typical, ratio float64) *ageGrid {
+// newAgeGrid has a step end at each of the ages and at every threshold.
+func newAgeGrid(m *system, thresholds, ages []float64) *ageGrid {
 	life := m.life
 	oldest := min(life.oldest(), slices.Max(thresholds))
-	ages := append([]float64{0, oldest}, thresholds...)
-	growth := math.Pow(ratio, min(1, life.shape))
-	for exposure := max(1e-16, 1e-4*min(1, life.exposure(typical))); life.ageAt(exposure) < oldest; {
-		ages = append(ages, life.ageAt(exposure))
-		exposure = min(growth*exposure, (ratio-1)*(1+exposure/2)+exposure)
-	}
+	ages = slices.Concat([]float64{0, oldest}, ages, thresholds)
 	ages = slices.DeleteFunc(ages, func(age float64) bool { return age > oldest })
 	slices.Sort(ages)
 	ages = slices.Compact(ages)

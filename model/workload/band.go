@@ -29,10 +29,18 @@ func newBand(l *load) *band {
 }
 
 func (b *band) solve() {
-	if b.phases == 1 {
-		b.solveTridiagonal()
-		return
+	// This is the model's inner loop, so the usual arrivals have the elimination written out.
+	switch b.phases {
+	case 1:
+		b.solveOnePhase()
+	case 2:
+		b.solveTwoPhases()
+	default:
+		b.solveAnyPhases()
 	}
+}
+
+func (b *band) solveAnyPhases() {
 	n, reach, width := b.states(), b.phases, 2*b.phases+1
 	leak, value, filled := b.leak, b.value, b.filled
 	copy(filled, b.arcs)
@@ -69,15 +77,11 @@ func (b *band) solve() {
 	}
 }
 
-// solveTridiagonal is the same elimination for Poisson arrivals, where it is the solver's inner loop.
-func (b *band) solveTridiagonal() {
+func (b *band) solveOnePhase() {
 	value, onward := b.value, b.inverse
 	var leaked, carried complex128
 	for s, leak := range b.leak {
-		arrive, depart := b.arrive[s], b.depart[s]
-		if b.held[s] {
-			arrive, depart = 0, 0
-		}
+		arrive, depart, _ := b.rates(s)
 		leak += times(depart, leaked)
 		inverse := reciprocal(leak + complex(arrive, 0))
 		leaked, carried = leak*inverse, (value[s]+times(depart, carried))*inverse
@@ -86,6 +90,41 @@ func (b *band) solveTridiagonal() {
 	for s := len(value) - 2; s >= 0; s-- {
 		value[s] += onward[s] * value[s+1]
 	}
+}
+
+// solveTwoPhases eliminates both states of a guest count at once.
+func (b *band) solveTwoPhases() {
+	value := b.value
+	// Of what left the count below from each phase: the share that leaked, and that came up in the other phase.
+	var leaked0, leaked1, crossed0, crossed1, carried0, carried1 complex128
+	for s := 0; s < len(value); s += 2 {
+		arrive0, depart0, turn0 := b.rates(s)
+		arrive1, depart1, turn1 := b.rates(s + 1)
+		leak0, leak1 := b.leak[s]+times(depart0, leaked0), b.leak[s+1]+times(depart1, leaked1)
+		over0, over1 := complex(turn0, 0)+times(depart0, crossed0), complex(turn1, 0)+times(depart1, crossed1)
+		out0, out1 := leak0+complex(arrive0, 0), leak1+complex(arrive1, 0)
+		inverse := reciprocal(out0*(out1+over1) + over0*out1)
+		// These are the times spent in the second phase named, from a start in the first.
+		t00, t01, t10, t11 := (out1+over1)*inverse, over0*inverse, over1*inverse, (out0+over0)*inverse
+		value0, value1 := value[s]+times(depart0, carried0), value[s+1]+times(depart1, carried1)
+		carried0, carried1 = t00*value0+t01*value1, t10*value0+t11*value1
+		leaked0, leaked1 = t00*leak0+t01*leak1, t10*leak0+t11*leak1
+		crossed0, crossed1 = times(arrive1, t01), times(arrive0, t10)
+		value[s], value[s+1] = carried0, carried1
+		*(*[4]complex128)(b.filled[2*s:]) = [4]complex128{times(arrive0, t00), crossed0, crossed1, times(arrive1, t11)}
+	}
+	for s := len(value) - 4; s >= 0; s -= 2 {
+		onward := b.filled[2*s:][:4]
+		value[s] += onward[0]*value[s+2] + onward[1]*value[s+3]
+		value[s+1] += onward[2]*value[s+2] + onward[3]*value[s+3]
+	}
+}
+
+func (b *band) rates(s int) (arrive, depart, turn float64) {
+	if b.held[s] {
+		return 0, 0, 0
+	}
+	return b.arrive[s], b.depart[s], b.turn[s]
 }
 
 func times(x float64, z complex128) complex128 { return complex(x*real(z), x*imag(z)) }

@@ -27,6 +27,8 @@ const MostGuests = 1000
 
 const (
 	mostPhases = 4
+	// The range of the Weibull shape.
+	flattest, steepest = 0.2, 50
 	// Beyond these, products of rates and times leave the range of numbers.
 	tiny, huge = 1e-30, 1e30
 )
@@ -110,7 +112,7 @@ func (h Host) Validate() error {
 		model.Within("max_guests", h.MaxGuests(), 0, MostGuests),
 		model.Within("constant_guests", h.ConstantGuests, 0, h.MaxGuests()),
 		inScale("weibull_scale", h.Scale),
-		model.Within("weibull_shape", h.Shape, 0.2, 50),
+		model.Within("weibull_shape", h.Shape, flattest, steepest),
 		checkList("aging_speed", h.Speed, len(h.Speed), zeroOrInScale),
 		zeroOrInScale("detect_hours", h.DetectHours),
 		checkList("repair_hours", h.RepairHours, len(h.Speed), zeroOrInScale),

@@ -54,6 +54,11 @@ func (m *system) bestInterval(ctx context.Context, clock []float64, method timer
 	if best.Cost >= neverCost*(1-leastSaving) {
 		return never, nil
 	}
+	// A timer that next to never fires saves nothing, whatever rounding says once a large cost has magnified it.
+	firings, _, err := method(m, clock, best.At).rate(ctx, reward{m.same(0), m.same(0), m.same(1)})
+	if firings < leastSaving*m.mean(m.speed)/m.life.mean() {
+		return never, err
+	}
 	return best.At, nil
 }
 

@@ -47,7 +47,7 @@ func (m *system) underThresholds(thresholds []float64) *renewal {
 	}
 	meanLife := m.life.mean()
 	restarts := m.each(func(s int) float64 { return m.speed[s] / min(thresholds[s], meanLife) })
-	return newRenewal(m, newAgeGrid(m, thresholds, slices.Min(thresholds), 2), restarts)
+	return newRenewal(m, newAgeGrid(m, thresholds, m.life.thresholdAges(slices.Min(thresholds))), restarts)
 }
 
 // Optimal finds the thresholds of least cost. No rule that sees the age, the guest count and the phase does

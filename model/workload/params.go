@@ -89,6 +89,7 @@ func (p HostParams) Host() (Host, error) {
 	if err := cmp.Or(
 		model.Within("max_guests", p.MaxGuests, 1, MostGuests),
 		model.Within("constant_guests", most, 0, MostGuests),
+		model.Within("weibull_shape", p.WeibullShape, flattest, steepest),
 		model.Within("load_exponent", p.LoadExponent, -10, 10),
 		zeroOrInScale("idle_aging_speed", p.IdleAgingSpeed),
 		zeroOrInScale("repair_hours_per_guest", p.RepairHoursPerGuest),
@@ -107,12 +108,15 @@ func (p HostParams) Host() (Host, error) {
 		h.RepairHours = append(h.RepairHours, guests*p.RepairHoursPerGuest)
 		h.RejuvenationHours = append(h.RejuvenationHours, guests*p.RejuvenationHoursPerGuest)
 	}
-	if p.WeibullShape > 0 && h.Speed[most] > huge {
+	if h.Speed[most] > huge {
 		return Host{}, model.BadParam("load_exponent", "%v makes %d guests age the host over %g times as fast as one; lower it", p.LoadExponent, most, huge)
 	}
 	if p.ConstantGuests != nil {
 		h.ConstantGuests = most
 		return h, h.Validate()
+	}
+	if len(p.ArrivalRates) == 0 {
+		return Host{}, model.BadParam("arrival_rates", "it is empty; give a rate for each phase, or constant_guests")
 	}
 	h.ArrivalRates, h.PhaseSwitchRates, h.DepartureRate = slices.Clone(p.ArrivalRates), slices.Clone(p.PhaseSwitchRates), p.DepartureRate
 	if len(h.PhaseSwitchRates) == 0 && h.Phases() > 1 {

@@ -23,6 +23,8 @@ type renewal struct {
 	typical float64
 	// The equation takes each of the guesses to one of the orthonormal images. All rewards share them.
 	guesses, images [][]float64
+	// directions is an orthonormal basis of the guesses.
+	directions [][]float64
 }
 
 func newRenewal(m *system, c cycle, restarts []float64) *renewal {
@@ -63,29 +65,39 @@ func (r *renewal) rate(ctx context.Context, earned reward) (rate float64, values
 
 // extend adds a guess, unless the seed leads to nothing new.
 func (r *renewal) extend(seed []float64) bool {
-	guess := r.approximate(seed)
-	level := r.mean(guess)
-	relative := slices.Clone(guess)
+	// Only the new part of a guess is put through the equation, lest rounding swamp that part's image.
+	direction := r.approximate(seed)
+	if !orthonormalize(direction, r.directions, func(int, float64) {}) {
+		return false
+	}
+	level, relative := r.mean(direction), slices.Clone(direction)
 	floats.AddConst(-level, relative)
 	image := r.cycle.expect(r.restartReward(relative))
 	floats.SubTo(image, relative, image)
 	floats.AddScaled(image, level/r.typical, r.length)
-	whole := floats.Norm(image, 2)
-	for range 2 {
-		for i, earlier := range r.images {
-			along := floats.Dot(image, earlier)
-			floats.AddScaled(image, -along, earlier)
-			floats.AddScaled(guess, -along, r.guesses[i])
-		}
-	}
-	size := floats.Norm(image, 2)
-	if isNew := size > 1e-14*whole; !isNew {
+
+	guess, whole := slices.Clone(direction), slices.Clone(image)
+	if !orthonormalize(image, r.images, func(i int, along float64) { floats.AddScaled(guess, -along, r.guesses[i]) }) {
 		return false
 	}
-	floats.Scale(1/size, image)
-	floats.Scale(1/size, guess)
-	r.guesses, r.images = append(r.guesses, guess), append(r.images, image)
+	floats.Scale(1/floats.Dot(whole, image), guess)
+	r.directions, r.guesses, r.images = append(r.directions, direction), append(r.guesses, guess), append(r.images, image)
 	return true
+}
+
+// orthonormalize takes the basis out of a vector, reporting each amount, and says whether anything is left.
+func orthonormalize(vector []float64, basis [][]float64, removed func(i int, along float64)) bool {
+	whole := floats.Norm(vector, 2)
+	for range 2 {
+		for i, earlier := range basis {
+			along := floats.Dot(vector, earlier)
+			floats.AddScaled(vector, -along, earlier)
+			removed(i, along)
+		}
+	}
+	left := floats.Norm(vector, 2)
+	floats.Scale(1/left, vector)
+	return left > 1e-15*whole
 }
 
 // approximate solves the equation as if cycles were exponential, which takes one banded system.

@@ -87,7 +87,7 @@ func (m *system) underTimer(clock []float64, interval float64) *renewal {
 	if countsAge {
 		return m.underThresholds(m.same(interval * agePerTick))
 	}
-	timed := timedCycle{newAgeGrid(m, never, interval*agePerTick, 1.5), clock, eulerTerms(interval, m.life.shape)}
+	timed := timedCycle{newAgeGrid(m, never, m.life.timerAges(interval*agePerTick)), clock, eulerTerms(interval, m.life.shape)}
 	return newRenewal(m, timed, m.timerRestarts(clock, interval))
 }
 
