@@ -9,6 +9,7 @@ import (
 func BenchmarkExact292769States(b *testing.B) {
 	const sciPySeconds = 15 // as quoted for two cores, not run here
 	for b.Loop() {
+		runtime.GC() // so that one solve's garbage does not count against the next
 		if states := *solve(b, with(uncapped(3, 3))).States; states != 292_769 {
 			b.Fatalf("%d states", states)
 		}

@@ -66,7 +66,7 @@ type Params struct {
 	VMWatts                     float64 `json:"vm_watts" help:"the power that each running VM adds" unit:"watts"`
 
 	Method    Method `json:"method" help:"exact, simulation, or auto: exact up to max_states and 32 hosts, simulation beyond"`
-	MaxStates int    `json:"max_states" help:"the state limit of the exact method; a million states take about 600 MB" unit:"states"`
+	MaxStates int    `json:"max_states" help:"the state limit of the exact method; a million states take about 800 MB" unit:"states"`
 	Seed      int    `json:"seed" help:"the seed of a simulation"`
 	Events    *int   `json:"events" help:"the length of a simulation; left out, 4 million, or more if the group is slow to settle" unit:"events"`
 }

@@ -51,13 +51,18 @@ func (p Params) measures(r *Result) []measure {
 	times := func(factor float64, place rewardnet.Place) func([]float64) float64 {
 		return func(mean []float64) float64 { return factor * mean[place] }
 	}
+	failedShare := times(1/hosts, hostsFailed)
+	if p.FailureRatePerAge*float64(p.HardThreshold) < p.RepairRate {
+		// Repairs balance failures, and a simulation knows the ages far better than it can count rare failures.
+		failedShare = times(p.FailureRatePerAge/p.RepairRate/hosts, totalAge)
+	}
 	return []measure{
 		{&r.ServingRatio, &r.ServingRatioMargin, func(mean []float64) float64 {
 			return mean[running] / (mean[running] + mean[waiting] + mean[migrating])
 		}},
-		{&r.VMMFailureProb, &r.VMMFailureProbMargin, times(1/hosts, hostsFailed)},
+		{&r.VMMFailureProb, &r.VMMFailureProbMargin, failedShare},
 		{&r.FailedVMs, &r.FailedVMsMargin, func(mean []float64) float64 {
-			return mean[running] / hosts * mean[hostsFailed] / hosts
+			return mean[running] / hosts * failedShare(mean)
 		}},
 		{&r.Watts, &r.WattsMargin, func(mean []float64) float64 {
 			return p.HostWatts*(hosts-mean[hostsOff]) + p.VMWatts*mean[running]

@@ -136,6 +136,15 @@ func TestThousandHostsConserveRequests(t *testing.T) {
 	}
 }
 
+func TestFailuresTooRareToSeeAreStillEstimated(t *testing.T) {
+	p := with(uncapped(2, 2), func(p *Params) { p.FailureRatePerAge = 1e-9 })
+	want := solve(t, p).VMMFailureProb
+	p.Method, p.Events = Simulation, new(50_000)
+	if got := solve(t, p); math.Abs(got.VMMFailureProb/want-1) > 0.05 {
+		t.Errorf("simulated %v, solved %v", got.VMMFailureProb, want)
+	}
+}
+
 func TestSimulationThatHasNotSettledSaysSo(t *testing.T) {
 	for name, change := range map[string]func(*Params){
 		"slow repairs":         func(p *Params) { p.RepairRate = 1e-3 },
