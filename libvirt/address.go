@@ -22,6 +22,7 @@ type address struct {
 	options          url.Values
 	// runDir holds the daemons' sockets.
 	runDir string
+	access access
 }
 
 func parseAddress(uri string) (address, error) {
@@ -103,7 +104,7 @@ func (a address) sockets() []string {
 	var paths []string
 	add := func(name string) {
 		path := filepath.Join(a.runDir, name)
-		if !a.session {
+		if !a.session && a.access == readOnly {
 			paths = append(paths, path+"-ro")
 		}
 		paths = append(paths, path)

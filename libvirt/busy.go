@@ -30,10 +30,7 @@ func (c *Client) BusyGuests(ctx context.Context) ([]string, error) {
 	for _, domain := range domains {
 		var busy bool
 		err := s.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
-			if busy, err = hasJob(rpc, domain); err == nil && !busy {
-				busy, err = hasBlockJob(rpc, domain)
-			}
-			if vanished(err) && stopped(rpc, domain) {
+			if busy, err = isBusy(rpc, domain); vanished(err) && stopped(rpc, domain) {
 				return nil
 			}
 			return err
@@ -52,6 +49,13 @@ func (c *Client) BusyGuests(ctx context.Context) ([]string, error) {
 func stopped(rpc *golibvirt.Libvirt, domain golibvirt.Domain) bool {
 	active, err := rpc.DomainIsActive(domain)
 	return golibvirt.IsNotFound(err) || err == nil && active == 0
+}
+
+func isBusy(rpc *golibvirt.Libvirt, domain golibvirt.Domain) (bool, error) {
+	if busy, err := hasJob(rpc, domain); err != nil || busy {
+		return busy, err
+	}
+	return hasBlockJob(rpc, domain)
 }
 
 func hasJob(rpc *golibvirt.Libvirt, domain golibvirt.Domain) (bool, error) {

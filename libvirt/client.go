@@ -16,6 +16,9 @@ var (
 
 	errClosed = errors.New("the libvirt client is closed")
 	errLost   = errors.New("the connection to libvirt was lost")
+
+	errNoFigure = errors.New("libvirt has no such figure")
+	errNoHost   = errors.New("the peer's URI names no host")
 )
 
 // queryTimeout bounds a call that only asks. The first statistics call after a
@@ -25,6 +28,7 @@ const queryTimeout = 5 * time.Second
 // Client is safe for concurrent use. Surveys share one lasting connection, and
 // every other operation has its own, so that one's deadline never cuts another short.
 type Client struct {
+	uri     string
 	address address
 	timeout time.Duration
 
@@ -44,7 +48,7 @@ func New(uri string) (*Client, error) {
 		return nil, err
 	}
 	life, end := context.WithCancel(context.Background())
-	return &Client{address: addr, timeout: queryTimeout, life: life, end: end, surveying: make(chan struct{}, 1)}, nil
+	return &Client{uri: uri, address: addr, timeout: queryTimeout, life: life, end: end, surveying: make(chan struct{}, 1)}, nil
 }
 
 // Close drops every connection. Calls in progress and later ones fail.

@@ -1,7 +1,6 @@
 package libvirt
 
 import (
-	"fmt"
 	"time"
 
 	golibvirt "github.com/digitalocean/go-libvirt"
@@ -29,11 +28,7 @@ type Balloon struct {
 
 // guestFrom accepts a record with any of its fields missing.
 func guestFrom(record golibvirt.DomainStatsRecord) (guest Guest, running bool) {
-	u := record.Dom.UUID
-	guest = Guest{
-		Name: record.Dom.Name, ID: int(record.Dom.ID),
-		UUID: fmt.Sprintf("%x-%x-%x-%x-%x", u[:4], u[4:6], u[6:8], u[8:10], u[10:]),
-	}
+	guest = Guest{Name: record.Dom.Name, ID: int(record.Dom.ID), UUID: formatUUID(record.Dom.UUID)}
 	running = guest.ID >= 0
 	var size, usable, updated uint64
 	hasUsable := false

@@ -18,15 +18,24 @@ type session struct {
 	end  context.CancelFunc
 }
 
-// open dials and greets the daemon. The caller closes the session.
-func (c *Client) open(ctx context.Context) (*session, error) {
+// access is what a session may do.
+type access bool
+
+const readOnly, readWrite access = false, true
+
+func (c *Client) open(ctx context.Context) (*session, error) { return c.openAs(ctx, readOnly) }
+
+// openAs dials and greets the daemon. The caller closes the session.
+func (c *Client) openAs(ctx context.Context, wanted access) (*session, error) {
 	if c.life.Err() != nil {
 		return nil, errClosed
 	}
 	dialCtx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	defer context.AfterFunc(c.life, cancel)()
-	conn, err := c.address.dial(dialCtx)
+	address := c.address
+	address.access = wanted
+	conn, err := address.dial(dialCtx)
 	if err != nil {
 		if dialCtx.Err() != nil {
 			return nil, interruption(dialCtx)

@@ -1,0 +1,175 @@
+package libvirt
+
+import (
+	"context"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	golibvirt "github.com/digitalocean/go-libvirt"
+)
+
+// State is what a guest is doing on one host.
+type State string
+
+// The states. Unsteady is a guest that has a process, but has crashed, sleeps or is shutting down.
+const (
+	Undefined State = "undefined"
+	Off       State = "off"
+	Running   State = "running"
+	Paused    State = "paused"
+	Unsteady  State = "unsteady"
+)
+
+// Domain is what one host knows of a guest, running or not.
+type Domain struct {
+	Name, UUID string
+	State      State
+	// Busy means that it is starting, or that a migration, a save or a block job is under way.
+	Busy                  bool
+	Persistent, Autostart bool
+	// Saved means that libvirt holds an image of it, which its next start resumes.
+	Saved bool
+}
+
+// Active reports whether the guest has a process.
+func (d Domain) Active() bool { return d.State != Undefined && d.State != Off }
+
+// Active lists, by name, the guests that have a process.
+func (c *Client) Active(ctx context.Context) (active []Domain, err error) {
+	s, err := c.openAs(ctx, readWrite)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	var handles []golibvirt.Domain
+	if err := s.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
+		handles, _, err = rpc.ConnectListAllDomains(1, golibvirt.ConnectListDomainsActive)
+		return err
+	}); err != nil {
+		return nil, fmt.Errorf("cannot list the guests: %w", err)
+	}
+	for _, handle := range handles {
+		var domain Domain
+		if err := s.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
+			domain, err = readDomain(rpc, handle.UUID)
+			return err
+		}); err != nil {
+			return nil, fmt.Errorf("cannot ask about guest %q: %w", handle.Name, err)
+		}
+		if domain.Active() {
+			active = append(active, domain)
+		}
+	}
+	slices.SortFunc(active, func(a, b Domain) int { return strings.Compare(a.Name, b.Name) })
+	return active, nil
+}
+
+// Find returns a guest, which is Undefined if the host does not know it.
+func (c *Client) Find(ctx context.Context, uuid string) (domain Domain, err error) {
+	id, err := parseUUID(uuid)
+	if err != nil {
+		return domain, err
+	}
+	err = c.once(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
+		domain, err = readDomain(rpc, id)
+		return err
+	})
+	return domain, err
+}
+
+// readDomain asks again if the guest stops between two calls.
+func readDomain(rpc *golibvirt.Libvirt, id golibvirt.UUID) (domain Domain, err error) {
+	for range 3 {
+		if domain, err = readDomainOnce(rpc, id); golibvirt.IsNotFound(err) {
+			return Domain{UUID: formatUUID(id), State: Undefined}, nil
+		} else if !vanished(err) {
+			break
+		}
+	}
+	return domain, err
+}
+
+// readDomainOnce reads the state on both sides of the rest, so that a guest in transition shows as busy.
+func readDomainOnce(rpc *golibvirt.Libvirt, id golibvirt.UUID) (Domain, error) {
+	handle, err := rpc.DomainLookupByUUID(id)
+	if err != nil {
+		return Domain{}, err
+	}
+	d := Domain{Name: handle.Name, UUID: formatUUID(id)}
+	if d.State, d.Busy, err = readState(rpc, handle); err != nil {
+		return d, err
+	}
+	if d.Active() && !d.Busy {
+		if d.Busy, err = isBusy(rpc, handle); err != nil {
+			return d, err
+		}
+	}
+	saved, err := rpc.DomainHasManagedSaveImage(handle, 0)
+	if err != nil {
+		return d, err
+	}
+	persistent, err := rpc.DomainIsPersistent(handle)
+	if err != nil {
+		return d, err
+	}
+	autostart, err := rpc.DomainGetAutostart(handle)
+	if err != nil {
+		return d, err
+	}
+	d.Saved, d.Persistent, d.Autostart = saved != 0, persistent != 0, autostart != 0
+	after, _, err := readState(rpc, handle)
+	d.Busy = d.Busy || after != d.State
+	return d, err
+}
+
+func readState(rpc *golibvirt.Libvirt, handle golibvirt.Domain) (state State, starting bool, err error) {
+	code, reason, err := rpc.DomainGetState(handle, 0)
+	switch golibvirt.DomainState(code) {
+	case golibvirt.DomainShutoff:
+		return Off, false, err
+	case golibvirt.DomainRunning, golibvirt.DomainBlocked:
+		return Running, false, err
+	case golibvirt.DomainPaused:
+		return Paused, reason == int32(golibvirt.DomainPausedStartingUp), err
+	}
+	return Unsteady, false, err
+}
+
+// once makes calls on a connection of their own, which may change things.
+func (c *Client) once(ctx context.Context, timeout time.Duration, f func(*golibvirt.Libvirt) error) error {
+	s, err := c.openAs(ctx, readWrite)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	return s.call(ctx, timeout, f)
+}
+
+func (c *Client) withDomain(ctx context.Context, uuid string, timeout time.Duration, f func(*golibvirt.Libvirt, golibvirt.Domain) error) error {
+	id, err := parseUUID(uuid)
+	if err != nil {
+		return err
+	}
+	return c.once(ctx, timeout, func(rpc *golibvirt.Libvirt) error {
+		handle, err := rpc.DomainLookupByUUID(id)
+		if err != nil {
+			return err
+		}
+		return f(rpc, handle)
+	})
+}
+
+func formatUUID(u golibvirt.UUID) string {
+	return fmt.Sprintf("%x-%x-%x-%x-%x", u[:4], u[4:6], u[6:8], u[8:10], u[10:])
+}
+
+func parseUUID(text string) (id golibvirt.UUID, err error) {
+	raw, err := hex.DecodeString(strings.ReplaceAll(text, "-", ""))
+	if err != nil || len(raw) != len(id) {
+		return id, fmt.Errorf("%q is no UUID", text)
+	}
+	return golibvirt.UUID(raw), nil
+}
