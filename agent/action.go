@@ -4,19 +4,18 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"reflect"
+	"os"
 	"strings"
-	"time"
 
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
+	"rejuvd/agent/webhook"
 	"rejuvd/estimator"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
 
 const (
-	checkTimeout = 20 * time.Second
 	// settleTime lets a new process load its state before its signals are compared.
 	settleTime = 3
 	// lingerTime is how long the old process may outlive a remedy that reported success.
@@ -31,33 +30,38 @@ type action struct {
 	appliedAt float64
 	// resumed means that an earlier run of the agent began it, so it may never have been carried out.
 	resumed bool
+	// run is set for an action with a runbook. endRun cuts it off, and runEnded closes when it has returned.
+	run      *runbook.Run
+	endRun   context.CancelFunc
+	runEnded chan struct{}
 }
 
 func (act *action) replaces(t *target) bool {
 	return act != nil && act.record.Target == t.name && act.record.Instance == t.epoch.Instance
 }
 
-func check(ctx context.Context, r restarter, service runbook.Service) []scheduler.Reason {
-	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
-	defer cancel()
-	return r.Check(ctx, service)
+func (act *action) evacuates(t *target) bool {
+	return act != nil && act.record.Target == hostTarget && strings.HasPrefix(t.name, guestPrefix)
 }
 
-// stillIs reports whether neither the target nor its remedy has changed since they were checked.
-func (a *Agent) stillIs(t *target, checked runbook.Service) bool {
-	service, _ := a.serviceOf(t)
-	return a.targets[t.name] == t && reflect.DeepEqual(service, checked)
-}
-
-// draft describes an action. Each aging signal must lose at least half of what it gained.
-func (a *Agent) draft(t *target, service runbook.Service, reason string) store.Action {
+// draft describes an action. Each aging signal that the remedy can cure must lose at least half of what it gained.
+func (a *Agent) draft(t *target, r remedy, plan runbook.Plan, decision scheduler.Decision) store.Action {
 	record := store.Action{
-		Target: t.name, Instance: t.epoch.Instance, BootID: a.clock.bootID, Remedy: string(service.Remedy()),
-		Reason: reason, Start: a.now, Outcome: store.Running, Detail: service.Describe(),
+		Target: t.name, Instance: t.epoch.Instance, BootID: a.clock.bootID, Reason: decision.Explanation(), Start: a.now, Outcome: store.Running,
 	}
+	if r.job == nil {
+		record.Remedy, record.Detail = string(r.service.Remedy()), r.service.Describe()
+	} else {
+		record.Remedy, record.Runbook = string(r.job.Remedy()), r.job.Runbook(plan, a.clock.bootID)
+		record.Detail = describeJob(record.Runbook)
+	}
+	if name, _, escalated := strings.Cut(decision.Signal, " "); escalated && a.targets[name] != nil {
+		t, record.Culprit = a.targets[name], name
+	}
+	keepsMemory := len(plan.Guests) == 1 && plan.Guests[0].Fate == store.Save
 	for _, s := range t.signals {
 		effect := store.Effect{Signal: s.Signal, Unit: string(s.Unit), Before: s.Value}
-		if found := a.verdict(s); found.Verdict == estimator.Aging {
+		if found := a.verdict(s); found.Verdict == estimator.Aging && (s.Signal != guestMemorySignal || !keepsMemory) {
 			goal := s.Value - found.Slope*(s.readAt-found.Since)/2
 			if found.Trend != nil {
 				goal = (found.Trend.FromValue + found.Trend.ToValue) / 2
@@ -72,7 +76,7 @@ func (a *Agent) draft(t *target, service runbook.Service, reason string) store.A
 }
 
 // begin journals an action, and only then carries it out.
-func (a *Agent) begin(t *target, service runbook.Service, record store.Action) error {
+func (a *Agent) begin(t *target, r remedy, record store.Action) error {
 	if err := a.journal.PutAction(&record); err != nil {
 		return err
 	}
@@ -80,11 +84,16 @@ func (a *Agent) begin(t *target, service runbook.Service, record store.Action) e
 	a.action = act
 	t.decision.Step, t.obstacles = scheduler.Act, nil
 	a.log.Info("acting: "+record.Detail, "event", "action_started", "action", record.ID, "target", t.name, "reason", record.Reason)
-	restarter, timeout := a.machine.restarter(), a.config.Restart.Timeout.Duration
+	a.tellOf(webhook.Started, record)
+	if r.job != nil {
+		a.startRun(act, *r.job, !record.Requested && !t.decision.Has(scheduler.WindowBroken), (*runbook.Run).Begin)
+		return nil
+	}
+	timeout := a.config.Restart.Timeout.Duration
 	go func() {
 		ctx, cancel := context.WithTimeout(context.Background(), timeout)
 		defer cancel()
-		err := restarter.Apply(ctx, service)
+		err := r.restarter.Apply(ctx, r.service)
 		_ = a.do(context.Background(), func() { // after a stop, the next start takes it up
 			if act.applied, act.appliedAt = true, a.now.Host; err != nil {
 				a.finish(store.Failed, err.Error())
@@ -101,6 +110,10 @@ func (a *Agent) resumeAction() {
 			continue
 		}
 		a.action = &action{record: record, applied: true, appliedAt: a.now.Host, resumed: true}
+		if record.Runbook != nil {
+			a.resumeRunbook(a.action)
+			continue
+		}
 		if record.BootID != a.clock.bootID {
 			a.finish(store.Failed, "the host rebooted before the result was known")
 			continue
@@ -114,6 +127,10 @@ func (a *Agent) resumeAction() {
 func (a *Agent) followAction() {
 	act := a.action
 	if act == nil || !act.applied {
+		return
+	}
+	if act.run != nil {
+		a.verifyRunbook(act)
 		return
 	}
 	waited, timeout := a.now.Host-act.appliedAt, a.config.Restart.Timeout.Seconds()
@@ -143,6 +160,7 @@ func (a *Agent) followAction() {
 	case act.resumed:
 		a.finish(store.Failed, "the agent stopped before the restart took place")
 	case goals > 0:
+		act.record.KeptProcess = true
 		a.finish(store.Ineffective, "the same process still runs, and "+strings.Join(missed, ", and "))
 	default:
 		a.finish(store.Failed, "it reported success, but the same process still runs")
@@ -161,7 +179,9 @@ func (act *action) measure(t *target) (goals int, missed []string) {
 			continue
 		}
 		goals++
-		if effect.After == nil {
+		if effect.After == nil && effect.Signal == guestMemorySignal { // a guest that boots has yet to report
+			continue
+		} else if effect.After == nil {
 			missed = append(missed, effect.Signal+" can no longer be read")
 		} else if *effect.After >= *effect.Goal {
 			unit := units.Unit(effect.Unit)
@@ -181,10 +201,24 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 	}
 	_ = a.journal.PutAction(&record) // the journal retries, and reports its fault
 	a.noteCure(record)
-	level := slog.LevelError
+	a.noteStranded(record)
+	a.learnCosts()
+	level, event := slog.LevelError, webhook.Failed
 	if outcome == store.Done {
-		level = slog.LevelInfo
+		level, event = slog.LevelInfo, webhook.Done
 	}
+	a.tellOf(event, record)
 	a.log.Log(context.Background(), level, string(outcome)+": "+record.Detail,
 		"event", "action_"+string(outcome), "action", record.ID, "target", record.Target, "effects", actionOf(record).Changes())
+}
+
+func (a *Agent) tellOf(event webhook.Event, record store.Action) {
+	a.tell(webhook.Message{Event: event, Target: record.Target, Text: record.Detail, Action: new(actionOf(record))})
+}
+
+func (a *Agent) tell(message webhook.Message) {
+	message.At = a.now.Wall
+	message.Host, _ = os.Hostname() // the message is worth sending without
+	message.Text = fmt.Sprintf("rejuvd on %s, %s: %s: %s", message.Host, message.Target, message.Event, message.Text)
+	a.webhook.Send(a.config.Hooks.Webhook, message)
 }

@@ -12,9 +12,12 @@ import (
 	"time"
 
 	"rejuvd/agent/api"
+	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
+	"rejuvd/agent/webhook"
 	"rejuvd/collector"
 	"rejuvd/configs"
+	"rejuvd/internal/weekly"
 	"rejuvd/systemd"
 )
 
@@ -28,16 +31,22 @@ type Agent struct {
 	status  atomic.Pointer[api.Status]
 	work    chan job
 	stopped chan struct{}
+	webhook *webhook.Sender
+	// planning is a lock that can be given up on.
+	planning chan struct{}
 	// saving tracks the one flush that may be under way.
 	saving   sync.WaitGroup
 	flushing atomic.Bool
 
 	// The rest belongs to the loop.
-	config  configs.Config
-	machine machine
-	now     store.Moment
-	round   collector.Round
-	targets map[string]*target
+	config   configs.Config
+	calendar weekly.Calendar
+	costs    runbook.Costs
+	stranded []strandedGuest
+	machine  machine
+	now      store.Moment
+	round    collector.Round
+	targets  map[string]*target
 	// starts counts the guest starts seen in this boot.
 	starts    int
 	action    *action
@@ -67,6 +76,7 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	a := &Agent{
 		log: log, config: config, machine: host, clock: clock,
 		work: make(chan job), stopped: make(chan struct{}), targets: map[string]*target{},
+		calendar: config.Rejuvenation.Calendar(), planning: make(chan struct{}, 1),
 	}
 	notices, err := a.openState()
 	if err != nil {
@@ -74,6 +84,8 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	}
 	a.clock.resume(a.journal, max(a.journal.Latest(), a.samples.Latest()))
 	a.now = a.clock.now()
+	a.webhook = webhook.NewSender(func(err error) { log.Warn(err.Error(), "event", "webhook_failed") })
+	a.learnCosts()
 	a.announceStart()
 	a.takeNotices(notices)
 	a.restoreTargets()
@@ -131,6 +143,7 @@ func (a *Agent) step(ctx context.Context) {
 	a.storeRound()
 	a.judge()
 	a.followAction()
+	a.warnOfStranded()
 	a.decide()
 	a.flushIfDue()
 	a.publish()
@@ -167,8 +180,11 @@ func (a *Agent) do(ctx context.Context, run func()) error {
 
 // Close saves the state. A restart that is under way runs on, since cutting it short could
 // leave the service down. The next start finds it in the journal and checks its result.
+// An evacuation is rolled back first.
 func (a *Agent) Close() error {
 	close(a.stopped)
+	a.stopRun()
+	a.webhook.Close()
 	a.now = a.clock.now()
 	a.record(slog.LevelInfo, store.Event{Kind: stoppedEvent, Message: "the agent stopped"})
 	a.saveEvents()

@@ -6,18 +6,20 @@ import (
 	"slices"
 	"strings"
 
-	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
-	"rejuvd/collector"
+	"rejuvd/agent/webhook"
 	"rejuvd/configs"
 	"rejuvd/estimator"
+	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
 
 const (
-	// roundsBetweenChecks spaces the safety checks of a restart that they block.
+	// roundsBetweenChecks spaces the safety checks of an action that they block.
 	roundsBetweenChecks  = 4
 	leastRoundsToConfirm = 20
+	// retryEvacuation is long, since even an evacuation that fails disturbs the guests.
+	retryEvacuation = units.Hour
 )
 
 func (a *Agent) decide() {
@@ -25,116 +27,109 @@ func (a *Agent) decide() {
 		if a.action.replaces(t) {
 			continue
 		}
-		state := a.stateOf(t)
-		if a.restartRules().Decide(state).Step != scheduler.Act {
+		rules, state := a.rulesFor(t), a.stateOf(t)
+		if rules.Decide(state).Step != scheduler.Act {
 			t.obstacles = nil
 		} else if a.action == nil && !t.checking && a.now.Host >= t.nextCheck {
 			a.checkThenAct(t)
 		}
 		state.Obstacles = append(state.Obstacles, t.obstacles...)
-		a.setDecision(t, a.restartRules().Decide(state))
+		a.setDecision(t, rules.Decide(state))
 	}
+	a.warnOfMissedWindows()
 }
 
-func (a *Agent) restartRules() scheduler.RestartRules {
-	return scheduler.RestartRules{
+// rulesFor keeps only the remedies that guests notice to the windows.
+func (a *Agent) rulesFor(t *target) scheduler.Rules {
+	rules := scheduler.Rules{
 		Act:          a.config.Mode == configs.Act,
 		Horizon:      a.config.Detect.Horizon.Seconds(),
-		LeadTime:     a.config.Restart.LeadTime.Seconds(),
 		Confirm:      a.config.Detect.MinSpan.Seconds() / 4,
 		LeastConfirm: leastRoundsToConfirm * a.interval(),
-		RetryAfter:   a.config.Restart.Timeout.Seconds(),
-		Budget:       a.config.Restart.Budget,
-		BudgetPeriod: a.config.Restart.BudgetPeriod.Seconds(),
 	}
+	if strings.HasPrefix(t.name, servicePrefix) {
+		settings := a.config.Restart
+		rules.Remedy, rules.LeadTime, rules.RetryAfter = "restart", settings.LeadTime.Seconds(), settings.Timeout.Seconds()
+		rules.Budget, rules.BudgetPeriod = settings.Budget, settings.BudgetPeriod.Seconds()
+		return rules
+	}
+	settings := a.config.Rejuvenation
+	if rules.Remedy = "renewal"; t.name == hostTarget {
+		rules.Remedy = "reboot"
+	}
+	rules.LeadTime, rules.RetryAfter = settings.LeadTime.Seconds(), min(retryEvacuation, settings.BudgetPeriod.Seconds()/4)
+	rules.Budget, rules.BudgetPeriod = settings.Budget, settings.BudgetPeriod.Seconds()
+	rules.Windows, rules.BreakWindow = a.calendar, settings.BreakWindow
+	return rules
 }
 
 // stateOf is all that the scheduler needs to know of a target, but for the slow safety checks.
-func (a *Agent) stateOf(t *target) (state scheduler.Target) {
-	for _, s := range t.signals {
-		if found := a.verdict(s); found.Verdict == estimator.Aging && !s.culprit.takesTheBlame() {
-			state.Aging = append(state.Aging, scheduler.AgingSignal{Name: s.Signal, For: a.now.Host - s.agingSince, Forecast: found.Forecast})
+func (a *Agent) stateOf(t *target) scheduler.Target {
+	state := scheduler.Target{Aging: a.agingSignals(t), Now: a.now.Wall}
+	if t.name == hostTarget {
+		state.Takes = a.costs.Takes()
+		for _, other := range a.beyondRestart() {
+			for _, s := range a.agingSignals(other) {
+				s.Name = other.name + " " + s.Name
+				state.Aging = append(state.Aging, s)
+			}
 		}
 	}
 	if len(state.Aging) == 0 {
 		return state
 	}
-	if _, state.NoRemedy = a.serviceOf(t); state.NoRemedy == "" {
-		state.NoRemedy = a.onlyOnRequest(t)
+	if _, state.NoRemedy = a.ownRemedy(t); state.NoRemedy == "" {
+		state.NoRemedy = a.onlyOnRequest(t, state.Aging)
 	}
-	if err := a.journal.Fault(); err != nil {
-		state.Obstacles = append(state.Obstacles, scheduler.Reason{Code: "journal", Text: err.Error()})
+	if state.NoRemedy == "" && a.renewRule(t) == configs.RenewSave {
+		state.Aging = slices.DeleteFunc(state.Aging, func(s scheduler.AgingSignal) bool { return !isOfTheProcess(s) })
 	}
+	state.Obstacles = a.standingObstacles()
 	for _, past := range a.journal.Actions() {
 		if past.Target == t.name && past.End != nil {
 			state.Attempts = append(state.Attempts, scheduler.Attempt{
 				Ago: a.now.Host - past.End.Host, Requested: past.Requested,
-				Failed: past.Outcome == store.Failed, Ineffective: past.Outcome == store.Ineffective,
+				Failed: past.Outcome == store.Failed || past.Outcome == store.Aborted, Ineffective: past.Outcome == store.Ineffective,
 			})
 		}
 	}
 	return state
 }
 
-// serviceOf says how a target is restarted, or why it cannot be.
-func (a *Agent) serviceOf(t *target) (service runbook.Service, whyNot string) {
-	name, isService := strings.CutPrefix(t.name, servicePrefix)
-	if !isService {
-		return service, "rejuvd restarts only services, so " + t.name + " is left to you"
-	}
-	watch, watched := a.watchOf(t)
-	service = runbook.Service{Name: name, Process: t.process, Unit: watch.Unit, Command: watch.Restart}
-	ofLibvirt := collector.IsLibvirtDaemon(t.process.Command)
-	if service.Unit == "" && ofLibvirt {
-		service.Unit = t.unit
-	}
-	switch {
-	case service.Remedy() != "":
-		return service, ""
-	case watched:
-		return service, "its [[watch]] has neither a unit nor a restart command"
-	case ofLibvirt:
-		return service, "it is no systemd service; add a [[watch]] with a restart command"
-	default:
-		return service, "guests might notice its restart; to allow one, add a [[watch]] with its unit or a restart command"
-	}
-}
-
-// onlyOnRequest says why the agent will not use a remedy by itself, if the config says so.
-func (a *Agent) onlyOnRequest(t *target) string {
-	watch, _ := a.watchOf(t)
-	switch {
-	case watch.ReportOnly:
-		return "its [[watch]] says report_only"
-	case watch.Unit == "" && len(watch.Restart) == 0 && !a.config.Restart.LibvirtDaemons:
-		return "restart.libvirt_daemons is false"
-	}
-	return ""
-}
-
-func (a *Agent) watchOf(t *target) (configs.Watch, bool) {
-	for _, watch := range a.config.Watch {
-		if servicePrefix+watch.Name == t.name {
-			return watch, true
+func (a *Agent) agingSignals(t *target) (aging []scheduler.AgingSignal) {
+	for _, s := range t.signals {
+		if found := a.verdict(s); found.Verdict == estimator.Aging && !s.culprit.takesTheBlame() {
+			aging = append(aging, scheduler.AgingSignal{Name: s.Signal, For: a.now.Host - s.agingSince, Forecast: found.Forecast})
 		}
 	}
-	return configs.Watch{}, false
+	return aging
 }
 
-// checkThenAct makes the safety checks outside the loop, and acts if the restart is still due after them.
+// beyondRestart lists the services that only a reboot can help: their remedy did not, and it left
+// the same process running. Where a fresh process did not help, neither would a fresh boot.
+func (a *Agent) beyondRestart() (stuck []*target) {
+	for _, t := range a.sortedTargets() {
+		if t.outlivedRemedy && a.onlyOnRequest(t, nil) == "" {
+			stuck = append(stuck, t)
+		}
+	}
+	return stuck
+}
+
+// checkThenAct makes the safety checks outside the loop, and acts if the remedy is still due after them.
 func (a *Agent) checkThenAct(t *target) {
-	service, _ := a.serviceOf(t)
-	restarter := a.machine.restarter()
+	remedy, _ := a.ownRemedy(t)
 	t.checking = true
 	go func() {
-		obstacles := check(context.Background(), restarter, service)
+		plan := remedy.check(context.Background())
 		_ = a.do(context.Background(), func() { // an agent that is stopping starts nothing
-			t.checking, t.obstacles, t.nextCheck = false, obstacles, a.now.Host+roundsBetweenChecks*a.interval()
-			if len(obstacles) > 0 || a.action != nil || !a.stillIs(t, service) {
+			t.checking, t.obstacles, t.nextCheck = false, plan.Obstacles, a.now.Host+roundsBetweenChecks*a.interval()
+			if len(plan.Obstacles) > 0 || a.action != nil || !a.stillIs(t, remedy) {
 				return
 			}
-			if decision := a.restartRules().Decide(a.stateOf(t)); decision.Step == scheduler.Act {
-				_ = a.begin(t, service, a.draft(t, service, decision.Explanation())) // the journal's fault is reported
+			if decision := a.rulesFor(t).Decide(a.stateOf(t)); decision.Step == scheduler.Act {
+				a.setDecision(t, decision)
+				_ = a.begin(t, remedy, a.draft(t, remedy, plan, decision)) // the journal's fault is reported
 			}
 		})
 	}()
@@ -145,6 +140,12 @@ func (a *Agent) setDecision(t *target, decision scheduler.Decision) {
 	same := decision.Step == t.decision.Step &&
 		slices.EqualFunc(decision.Reasons, t.decision.Reasons, func(x, y scheduler.Reason) bool { return x.Code == y.Code })
 	t.decision = decision
+	if decision.Step == scheduler.Leave {
+		t.planAnnounced = false
+	} else if decision.Step != scheduler.Report && !t.planAnnounced && a.config.Mode == configs.Act {
+		t.planAnnounced = true
+		a.tell(webhook.Message{Event: webhook.Planned, Target: t.name, Text: decision.Explanation(), Decision: new(a.decisionOf(t))})
+	}
 	if same || decision.Step == scheduler.Leave || decision.Step == scheduler.Act {
 		return
 	}

@@ -133,6 +133,9 @@ func actionOf(record store.Action) api.Action {
 		StartedAt: record.Start.Wall, EndedAt: wallOf(record.End), Outcome: string(record.Outcome), Detail: record.Detail,
 		Effects: []api.Effect{},
 	}
+	if book := record.Runbook; book != nil {
+		action.Phase, action.Guests, action.Rebooted = string(book.Phase), guestsOf(book.Guests), book.Rebooted
+	}
 	for _, e := range record.Effects {
 		action.Effects = append(action.Effects, api.Effect{Signal: e.Signal, Unit: units.Unit(e.Unit), Before: e.Before, After: e.After})
 	}

@@ -5,6 +5,7 @@ import (
 	"reflect"
 
 	"rejuvd/agent/runbook"
+	"rejuvd/agent/store"
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/libvirt"
@@ -16,8 +17,9 @@ import (
 type machine interface {
 	collect(context.Context) collector.Round
 	failures(ctx context.Context, unit string) (systemd.Failures, error)
-	// restarter's result may be used outside the loop.
+	// The results of restarter and world may be used outside the loop.
 	restarter() restarter
+	world(clock func() store.Moment) runbook.World
 	reconfigure(configs.Config) error
 	close()
 }
@@ -72,14 +74,22 @@ func (m *localMachine) failures(ctx context.Context, unit string) (systemd.Failu
 }
 
 func (m *localMachine) restarter() restarter {
-	r := runbook.Restarter{Units: m.units, LogDir: m.config.StateDir}
+	r := runbook.Restarter{Units: m.units, Commands: m.commands(), LogDir: m.config.StateDir}
 	if m.libvirt != nil {
 		r.Jobs = m.libvirt
 	}
-	if systemd.Supervised() {
-		r.Commands.Supervisor = m.units
-	}
 	return r
+}
+
+func (m *localMachine) world(clock func() store.Moment) runbook.World {
+	return runbook.Local{Manager: m.units, Commands: m.commands(), Clock: clock}
+}
+
+func (m *localMachine) commands() (commands runbook.Commands) {
+	if systemd.Supervised() {
+		commands.Supervisor = m.units
+	}
+	return commands
 }
 
 func (m *localMachine) closeSources() {

@@ -11,71 +11,100 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/agent/runbook"
+	"rejuvd/agent/store"
 	"rejuvd/internal/suggest"
 	"rejuvd/scheduler"
 )
 
-// Rejuvenate starts an operator's action. It passes the mode, the forecast and the budget, but no safety check.
+var requested = scheduler.Decision{Reasons: []scheduler.Reason{{Code: "requested", Text: "an operator asked for it"}}}
+
+// Rejuvenate starts an operator's action. It passes the mode, the forecast, the windows and the budget, but no safety check.
 func (a *Agent) Rejuvenate(ctx context.Context, request api.Request) (api.Action, error) {
 	var (
-		t         *target
-		service   runbook.Service
-		restarter restarter
-		answer    api.Action
-		refused   error
+		t       *target
+		remedy  remedy
+		answer  api.Action
+		refused error
 	)
-	err := a.do(ctx, func() {
-		t, service, refused = a.admit(request.Target)
-		restarter = a.machine.restarter()
-	})
+	err := a.do(ctx, func() { t, remedy, refused = a.admit(request) })
 	if err = cmp.Or(err, refused); err != nil {
 		return answer, err
 	}
-	if obstacles := check(ctx, restarter, service); len(obstacles) > 0 {
-		return answer, refusal(request.Target, scheduler.Decision{Reasons: obstacles}.Explanation())
-	}
-	err = a.do(ctx, func() { answer, refused = a.beginRequested(t, service, request.DryRun) })
+	plan := remedy.check(ctx)
+	err = a.do(ctx, func() { answer, refused = a.beginRequested(t, remedy, plan, request) })
 	return answer, cmp.Or(err, refused)
 }
 
-func (a *Agent) beginRequested(t *target, service runbook.Service, dryRun bool) (api.Action, error) {
-	if _, _, err := a.admit(t.name); err != nil {
+func (a *Agent) beginRequested(t *target, r remedy, plan runbook.Plan, request api.Request) (api.Action, error) {
+	if _, _, err := a.admit(request); err != nil {
 		return api.Action{}, err
 	}
-	if !a.stillIs(t, service) {
+	if !a.stillIs(t, r) {
 		return api.Action{}, refusal(t.name, "it changed while it was being checked; try again")
 	}
-	record := a.draft(t, service, "an operator asked for it")
+	record := a.draft(t, r, plan, requested)
 	record.Requested = true
-	if dryRun {
-		record.Outcome = "planned"
-		return actionOf(record), nil
+	obstacles := append(a.standingObstacles(), plan.Obstacles...)
+	switch {
+	case len(obstacles) > 0 && (!request.DryRun || r.job == nil):
+		return api.Action{}, refusal(t.name, scheduler.Decision{Reasons: obstacles}.Explanation())
+	case request.DryRun:
+		answer := actionOf(record)
+		if answer.Phase, answer.Outcome = "", api.Planned; len(obstacles) > 0 {
+			answer.Outcome, answer.Obstacles = api.Blocked, reasonsOf(obstacles)
+		}
+		return answer, nil
 	}
-	if err := a.begin(t, service, record); err != nil {
+	if err := a.begin(t, r, record); err != nil {
 		return api.Action{}, refusal(t.name, err.Error())
 	}
 	return actionOf(a.action.record), nil
 }
 
 // admit makes the checks that need only the loop's own state.
-func (a *Agent) admit(name string) (*target, runbook.Service, error) {
+func (a *Agent) admit(request api.Request) (*target, remedy, error) {
+	name := request.Target
 	t := a.targets[name]
-	if t == nil {
-		return nil, runbook.Service{}, a.noSuchTarget(name)
+	if t == nil && strings.HasPrefix(name, guestPrefix) && a.round.GuestsUnknown {
+		return nil, remedy{}, refusal(name, "libvirt does not answer; `rejuvd status` says why")
+	} else if t == nil {
+		return nil, remedy{}, a.noSuchTarget(name)
 	}
-	service, whyNot := a.serviceOf(t)
+	if err := checkFate(name, store.Fate(request.Guests)); err != nil {
+		return nil, remedy{}, err
+	}
+	r, whyNot := a.remedyFor(t, store.Fate(request.Guests))
 	switch {
-	case t.process.PID == 0 && strings.HasPrefix(name, servicePrefix), slices.Contains(a.round.Unread, name):
+	case t.process.PID == 0 && r.job == nil, slices.Contains(a.round.Unread, name):
 		whyNot = "it cannot be read now; `rejuvd status` says why"
 	case whyNot != "":
 	case a.action != nil:
-		whyNot = a.action.record.Target + " is being rejuvenated; wait for that to end"
-	case a.journal.Fault() != nil:
-		whyNot = fmt.Sprint(a.journal.Fault())
+		whyNot = a.busyText()
 	default:
-		return t, service, nil
+		return t, r, nil
 	}
-	return nil, service, refusal(name, whyNot)
+	return nil, r, refusal(name, whyNot)
+}
+
+func (a *Agent) busyText() string {
+	return a.action.record.Target + " is being rejuvenated; wait for that to end"
+}
+
+func checkFate(target string, fate store.Fate) error {
+	problem := ""
+	switch {
+	case fate == "":
+		return nil
+	case fate != store.Migrate && fate != store.Save && fate != store.Cold:
+		problem = fmt.Sprintf("%.40q is no fate for guests; use migrate, save or cold", fate)
+	case strings.HasPrefix(target, servicePrefix):
+		problem = "the restart of a service touches no guest; leave --guests out"
+	case target != hostTarget && fate == store.Migrate:
+		problem = "one guest is renewed in place; use --guests save or --guests cold"
+	default:
+		return nil
+	}
+	return &api.Error{Code: http.StatusBadRequest, Message: problem}
 }
 
 func (a *Agent) noSuchTarget(name string) error {

@@ -12,6 +12,7 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/agent/runbook"
+	"rejuvd/agent/store"
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/internal/units"
@@ -43,6 +44,7 @@ type fakeHost struct {
 	// remedy replaces the restart.
 	remedy  func() error
 	applied int
+	guests  runbook.World
 }
 
 func (h *fakeHost) memory() float64 { return h.base + h.leak*(h.uptime-h.startedAt) }
@@ -78,6 +80,7 @@ func (h *fakeHost) collect(context.Context) collector.Round {
 func (h *fakeHost) failures(context.Context, string) (systemd.Failures, error) { return h.failure, nil }
 func (h *fakeHost) restarter() restarter                                       { return h }
 func (h *fakeHost) reconfigure(configs.Config) error                           { return nil }
+func (h *fakeHost) world(func() store.Moment) runbook.World                    { return h.guests }
 func (h *fakeHost) close()                                                     {}
 
 func (h *fakeHost) Check(context.Context, runbook.Service) []scheduler.Reason { return h.obstacles }
@@ -117,6 +120,7 @@ func newRig(t *testing.T, mode string) *rig {
 	r.config.Detect.MinSpan.Duration = 2 * time.Hour
 	r.config.Restart.LeadTime.Duration = 8 * time.Hour
 	r.config.Watch = []configs.Watch{{Name: "app", Unit: "app.service"}}
+	r.config.Rejuvenation.Budget = 0
 	t.Cleanup(r.stop)
 	return r
 }

@@ -21,7 +21,10 @@ func (a *Agent) publish() {
 	status := &api.Status{
 		Mode: a.config.Mode, SampledAt: a.now.Wall, Guests: api.Guests{Starts: a.starts},
 		Signals: []api.Signal{}, Context: []api.Reading{}, Decisions: []api.Decision{}, Collectors: []api.Collector{},
-		Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
+		Hold: a.hold(), Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
+	}
+	if a.action != nil {
+		status.Acting = &api.Acting{ID: a.action.record.ID, Target: a.action.record.Target, Detail: a.action.record.Detail}
 	}
 	if guests := a.round.Guests; guests != nil {
 		status.Guests.Running = new(guests.Running)
@@ -36,7 +39,7 @@ func (a *Agent) publish() {
 		}
 		a.addSignals(status, t)
 		if len(t.decision.Reasons) > 0 {
-			status.Decisions = append(status.Decisions, decisionOf(t))
+			status.Decisions = append(status.Decisions, a.decisionOf(t))
 		}
 	}
 	slices.SortStableFunc(status.Signals, worstFirst)
@@ -86,13 +89,10 @@ func chargedTo(c *culprit, host api.Signal) api.Signal {
 	return row
 }
 
-func decisionOf(t *target) api.Decision {
-	decision := api.Decision{Target: t.name, Signal: t.decision.Signal, Step: string(t.decision.Step)}
+func (a *Agent) decisionOf(t *target) api.Decision {
+	decision := api.Decision{Target: t.name, Signal: t.decision.Signal, Step: string(t.decision.Step), Reasons: reasonsOf(t.decision.Reasons)}
 	if t.decision.Step == scheduler.Wait {
-		decision.DueInSeconds = api.Finite(t.decision.DueIn)
-	}
-	for _, reason := range t.decision.Reasons {
-		decision.Reasons = append(decision.Reasons, api.Reason(reason))
+		decision.DueInSeconds, decision.DueAt = api.Finite(t.decision.DueIn), new(a.now.Wall.Add(duration(t.decision.DueIn)))
 	}
 	return decision
 }

@@ -36,11 +36,15 @@ type target struct {
 	signals []*signal
 	// cured is when a remedy last helped without ending this run. Earlier samples are not judged.
 	cured *store.Moment
+	// outlivedRemedy means that the last remedy neither helped nor ended this run.
+	outlivedRemedy bool
 	// agedSince holds the signals that were aging when the agent last stopped.
 	agedSince map[string]float64
 
 	decision  scheduler.Decision
 	obstacles []scheduler.Reason
+	// planAnnounced is set once the webhook has heard of the plan.
+	planAnnounced bool
 	// checking is set while the safety checks run.
 	checking  bool
 	nextCheck float64
@@ -74,6 +78,9 @@ func (a *Agent) restoreTargets() {
 		default:
 			end := a.now
 			epoch.End, epoch.Ending = &end, store.Rebooted
+			if a.rebootedByAgent(epoch.BootID) {
+				epoch.Ending = store.Rejuvenated
+			}
 			ended = append(ended, &epoch)
 		}
 	}
@@ -90,14 +97,25 @@ func (a *Agent) restoreTargets() {
 	}
 	for _, record := range a.journal.Actions() {
 		a.noteCure(record)
+		a.noteStranded(record)
 	}
 	if host := a.targets[hostTarget]; host != nil {
 		a.restoreStarts(host)
 	}
 }
 
+func (a *Agent) rebootedByAgent(bootID string) bool {
+	return slices.ContainsFunc(a.journal.Actions(), func(record store.Action) bool {
+		return record.BootID == bootID && record.Outcome == store.Running && record.Runbook != nil && record.Runbook.RebootAt != nil
+	})
+}
+
 func (a *Agent) noteCure(record store.Action) {
-	if t := a.targets[record.Target]; t != nil && t.epoch.Instance == record.Instance && record.Outcome == store.Done {
+	t := a.targets[record.Target]
+	if t == nil || t.epoch.Instance != record.Instance {
+		return
+	}
+	if t.outlivedRemedy = record.KeptProcess; record.Outcome == store.Done {
 		t.cured = record.End
 		for _, s := range t.signals {
 			s.assessment, s.nextJudged = notJudged, a.now.Host
@@ -165,7 +183,7 @@ func (a *Agent) beginEpoch(seen collector.Target, known []store.Epoch) store.Epo
 
 func (a *Agent) endEpoch(ctx context.Context, t *target, successor collector.Process) *store.Epoch {
 	t.epoch.End, t.epoch.Ending = &t.seen, store.Stopped
-	if a.action.replaces(t) {
+	if a.action.replaces(t) || a.action.evacuates(t) {
 		t.epoch.Ending = store.Rejuvenated
 	} else if successor.PID != 0 && successor == t.process {
 		t.epoch.Ending = store.Reexecuted

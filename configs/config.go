@@ -26,6 +26,10 @@ type Config struct {
 	Libvirt  Libvirt `toml:"libvirt"`
 	Restart  Restart `toml:"restart"`
 	Watch    []Watch `toml:"watch"`
+
+	Rejuvenation Rejuvenation `toml:"rejuvenation"`
+	Hooks        Hooks        `toml:"hooks"`
+	Guest        []Guest      `toml:"guest"`
 }
 
 // Log is the [log] table.
@@ -126,5 +130,7 @@ func Default() Config {
 			BudgetPeriod:   Duration{day},
 			Timeout:        Duration{2 * time.Minute},
 		},
+		Rejuvenation: defaultRejuvenation(),
+		Hooks:        Hooks{CommandTimeout: Duration{10 * time.Minute}},
 	}
 }

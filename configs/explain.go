@@ -13,6 +13,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"rejuvd/internal/suggest"
+	"rejuvd/internal/weekly"
 )
 
 // key is a key or a table that the config knows.
@@ -148,6 +149,10 @@ func formOf(t reflect.Type, path string) (string, reflect.Type) {
 		return `a duration in quotes, like "15s" or "30d"`, nil
 	case t == reflect.TypeFor[Size]():
 		return `a size in quotes, like "2GiB"`, nil
+	case t == reflect.TypeFor[[]weekly.Window]():
+		return `a list of windows, like ["Sat 02:00 4h"]`, nil
+	case t == reflect.TypeFor[[][]string]():
+		return `a list of commands, like [["pgrep", "backup"], ["/usr/local/sbin/may-reboot"]]`, nil
 	case t.Kind() == reflect.String:
 		return "text in quotes", nil
 	case t.Kind() == reflect.Bool:

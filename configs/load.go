@@ -66,9 +66,15 @@ func parse(data []byte) (Config, error) {
 
 func (c *Config) anchorPaths(dir string) {
 	paths := []*string{&c.StateDir, &c.Socket}
+	commands := append([][]string{c.Rejuvenation.Reboot, c.Hooks.Before, c.Hooks.After, c.Hooks.Drain, c.Hooks.Undrain}, c.Rejuvenation.BlockerCommands...)
 	for i := range c.Watch {
-		paths = append(paths, &c.Watch[i].PIDFile)
-		if command := c.Watch[i].Restart; len(command) > 0 && strings.Contains(command[0], "/") {
+		paths, commands = append(paths, &c.Watch[i].PIDFile), append(commands, c.Watch[i].Restart)
+	}
+	for i := range c.Rejuvenation.BlockerFiles {
+		paths = append(paths, &c.Rejuvenation.BlockerFiles[i])
+	}
+	for _, command := range commands {
+		if len(command) > 0 && strings.Contains(command[0], "/") {
 			paths = append(paths, &command[0])
 		}
 	}

@@ -14,7 +14,7 @@ type entry struct {
 	offset int
 	// table is the one in force from here on.
 	table string
-	// path numbers the watches from 1, as in "watch.2.name".
+	// path numbers the tables of a list from 1, as in "watch.2.name".
 	path string
 	// bare is the value, if that is a number or a boolean.
 	bare string
@@ -31,7 +31,7 @@ func newSource(data []byte) source {
 	s := source{data: data}
 	var parser unstable.Parser
 	var table, prefix string
-	watches := 0
+	seen := map[string]int{}
 	for parser.Reset(data); parser.NextExpression(); {
 		node := parser.Expression()
 		var e entry
@@ -47,9 +47,9 @@ func newSource(data []byte) source {
 				e.bare = string(value.Data)
 			}
 		} else {
-			if table, prefix = name, name; name == "watch" {
-				watches++
-				prefix = watchPath(watches)
+			if table, prefix = name, name; node.Kind == unstable.ArrayTable {
+				seen[name]++
+				prefix = nthTable(name, seen[name])
 			}
 			e.path = prefix
 		}
@@ -61,7 +61,7 @@ func newSource(data []byte) source {
 
 func join(table, name string) string { return strings.TrimPrefix(table+"."+name, ".") }
 
-func watchPath(position int) string { return "watch." + strconv.Itoa(position) }
+func nthTable(name string, position int) string { return name + "." + strconv.Itoa(position) }
 
 func (s source) lineAt(offset int) int { return 1 + bytes.Count(s.data[:offset], []byte("\n")) }
 

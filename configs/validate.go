@@ -70,6 +70,11 @@ func (c *Config) validate(file source) error {
 	f.atLeast("restart.budget_period", c.Restart.BudgetPeriod, time.Second)
 	f.atLeast("restart.timeout", c.Restart.Timeout, time.Second)
 	validateWatches(f, c.Watch)
+	c.Rejuvenation.validate(f)
+	c.Hooks.validate(f)
+	for i, rule := range c.Guest {
+		rule.validate(f, i+1)
+	}
 	return errors.Join(f.found...)
 }
 
@@ -77,7 +82,7 @@ func validateWatches(f *faults, watches []Watch) {
 	type subject struct{ unit, pidFile, process string }
 	named, watcher := map[string]bool{}, map[subject]string{}
 	for i, w := range watches {
-		table := watchPath(i + 1)
+		table := nthTable("watch", i+1)
 		w.validate(f, table)
 		f.unless(w.Name == "" || !named[w.Name], table+".name", "two watches are named %q; give each a name of its own", w.Name)
 		// Two watches of one process would each restart it, on a budget of their own.
@@ -97,19 +102,25 @@ func (w Watch) validate(f *faults, table string) {
 	f.path(table+".pid_file", w.PIDFile)
 	f.unless(w.MemoryLimit.Bytes == 0 || w.MemoryLimit.Bytes >= 64<<10, table+".memory_limit",
 		`watch %q has a memory_limit of %g bytes; add a unit, like "2GiB"`, w.Name, w.MemoryLimit.Bytes)
-	if w.Restart == nil {
+	f.namedCommand(table+".restart", fmt.Sprintf("the restart command of watch %q", w.Name), w.Restart)
+}
+
+func (f *faults) command(key string, argv []string) { f.namedCommand(key, key, argv) }
+
+// namedCommand accepts a command that is left out.
+func (f *faults) namedCommand(key, name string, argv []string) {
+	if argv == nil {
 		return
 	}
-	key, program := table+".restart", ""
-	if len(w.Restart) > 0 {
-		program = w.Restart[0]
+	program := ""
+	if len(argv) > 0 {
+		program = argv[0]
 	}
-	f.unless(program != "", key,
-		`watch %q has an empty restart command; write it like ["/usr/local/sbin/restart-it", "--now"], or leave the key out`, w.Name)
+	f.unless(program != "", key, `%s is empty; write it like ["/usr/local/sbin/do-it", "--now"], or leave the key out`, name)
 	// A space may belong to a folder's name, but not to a program that is looked up in PATH.
 	first, _, spaced := strings.Cut(program, " ")
 	f.unless(!spaced || strings.Contains(first, "/"), key,
-		`the restart command of watch %q runs without a shell; give each word its own quotes, like ["systemctl", "restart", "ovs"]`, w.Name)
+		`%s runs without a shell; give each word its own quotes, like ["systemctl", "restart", "ovs"]`, name)
 	f.path(key, program)
 }
 

@@ -4,6 +4,7 @@ package scheduler
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -39,6 +40,11 @@ type Reason struct {
 	// Code stays the same while the figures in Text move.
 	Code string
 	Text string
+}
+
+// Has reports whether one of the reasons has a code.
+func (d Decision) Has(code string) bool {
+	return slices.ContainsFunc(d.Reasons, func(r Reason) bool { return r.Code == code })
 }
 
 // Explanation joins the reasons into one line.

@@ -23,8 +23,8 @@ func randomSignal(r *rand.Rand) AgingSignal {
 }
 
 // randomCase uses small whole numbers, so that it often lands on a boundary.
-func randomCase(r *rand.Rand) (RestartRules, Target) {
-	rules := RestartRules{
+func randomCase(r *rand.Rand) (Rules, Target) {
+	rules := Rules{
 		Act: r.IntN(5) > 0, Horizon: float64(r.IntN(100)), LeadTime: float64(r.IntN(50)), Confirm: float64(r.IntN(10)),
 		RetryAfter: float64(r.IntN(20)), Budget: r.IntN(6) - 1, BudgetPeriod: float64(1 + r.IntN(50)),
 	}

@@ -20,14 +20,14 @@ import (
 //	no-remedy TEXT...
 //	run DURATION                 lets time pass, and prints the decision
 type service struct {
-	rules  RestartRules
+	rules  Rules
 	target Target
 }
 
 func TestRestartTranscripts(t *testing.T) {
 	runTranscripts(t, "restart_*.txt", func() story {
-		s := service{rules: RestartRules{
-			Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: 10 * units.Minute,
+		s := service{rules: Rules{
+			Remedy: "restart", Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: 10 * units.Minute,
 			RetryAfter: units.Hour, Budget: 4, BudgetPeriod: units.Day,
 		}}
 		return s.tell

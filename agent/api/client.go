@@ -51,11 +51,35 @@ func (c *Client) Action(ctx context.Context, id uint64) (Action, error) {
 
 // Rejuvenate starts an action, and returns once it is under way.
 func (c *Client) Rejuvenate(ctx context.Context, request Request) (Action, error) {
+	return post[Action](ctx, c, "/v1/rejuvenate", request)
+}
+
+// Plan says what will be done, and what a reboot would do to each guest.
+func (c *Client) Plan(ctx context.Context) (Plan, error) {
+	return call[Plan](ctx, c, http.MethodGet, "/v1/plan", nil)
+}
+
+// Hold keeps the agent from acting.
+func (c *Client) Hold(ctx context.Context, request HoldRequest) (HoldState, error) {
+	return post[HoldState](ctx, c, "/v1/hold", request)
+}
+
+// Release lets it act again.
+func (c *Client) Release(ctx context.Context) (HoldState, error) {
+	return call[HoldState](ctx, c, http.MethodPost, "/v1/release", nil)
+}
+
+// Abort has the action that is under way roll back, and returns at once.
+func (c *Client) Abort(ctx context.Context) (Action, error) {
+	return call[Action](ctx, c, http.MethodPost, "/v1/abort", nil)
+}
+
+func post[Answer, Body any](ctx context.Context, c *Client, path string, request Body) (answer Answer, err error) {
 	body, err := json.Marshal(request)
 	if err != nil {
-		return Action{}, err
+		return answer, err
 	}
-	return call[Action](ctx, c, http.MethodPost, "/v1/rejuvenate", body)
+	return call[Answer](ctx, c, http.MethodPost, path, body)
 }
 
 // Samples streams the stored series. It ends at the first error.

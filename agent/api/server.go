@@ -26,6 +26,10 @@ type Backend interface {
 	Samples(Filter) iter.Seq[Series]
 	Action(id uint64) (Action, bool)
 	Rejuvenate(context.Context, Request) (Action, error)
+	Plan(context.Context) (Plan, error)
+	Hold(context.Context, HoldRequest) (HoldState, error)
+	Release(context.Context) (HoldState, error)
+	Abort(context.Context) (Action, error)
 }
 
 // NewServer serves a backend on a listener from Listen.
@@ -46,6 +50,10 @@ func NewServer(backend Backend) *http.Server {
 	route(http.MethodGet, "/v1/samples", h.samples)
 	route(http.MethodGet, "/v1/actions/{id}", h.action)
 	route(http.MethodPost, "/v1/rejuvenate", h.rejuvenate)
+	route(http.MethodGet, "/v1/plan", answering(backend.Plan))
+	route(http.MethodPost, "/v1/hold", h.hold)
+	route(http.MethodPost, "/v1/release", answering(backend.Release))
+	route(http.MethodPost, "/v1/abort", answering(backend.Abort))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		replyError(w, &Error{http.StatusNotFound, "no such route; try /v1/status"})
 	})
@@ -130,19 +138,38 @@ func (h handlers) action(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h handlers) rejuvenate(w http.ResponseWriter, r *http.Request) error {
-	request, err := readRequest(w, r)
+	request, err := readRequest[Request](w, r)
+	if err == nil && request.Target == "" {
+		err = errors.New("no target")
+	}
 	if err != nil {
 		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"target": "service:NAME", "dry_run": true}`, err)}
 	}
-	action, err := h.backend.Rejuvenate(r.Context(), request)
-	if err != nil {
-		return err
+	return answering(func(ctx context.Context) (Action, error) { return h.backend.Rejuvenate(ctx, request) })(w, r)
+}
+
+func (h handlers) hold(w http.ResponseWriter, r *http.Request) error {
+	request, err := readRequest[HoldRequest](w, r)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"reason": "audit", "for": "12h"}`, err)}
 	}
-	return reply(w, http.StatusOK, action)
+	return answering(func(ctx context.Context) (HoldState, error) { return h.backend.Hold(ctx, request) })(w, r)
+}
+
+// answering serves a call that may wait for libvirt or for a command.
+func answering[Answer any](ask func(context.Context) (Answer, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		answer, err := ask(r.Context())
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(httpserver.WriteTimeout))
+		if err != nil {
+			return err
+		}
+		return reply(w, http.StatusOK, answer)
+	}
 }
 
 // readRequest is strict, since a dry_run that is mistyped or misplaced must not become a real run.
-func readRequest(w http.ResponseWriter, r *http.Request) (request Request, err error) {
+func readRequest[Body any](w http.ResponseWriter, r *http.Request) (request Body, err error) {
 	if r.URL.RawQuery != "" {
 		return request, errors.New("this route takes no query")
 	}
@@ -153,9 +180,6 @@ func readRequest(w http.ResponseWriter, r *http.Request) (request Request, err e
 	}
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
 		return request, errors.New("more follows the JSON object")
-	}
-	if request.Target == "" {
-		return request, errors.New("no target")
 	}
 	return request, nil
 }

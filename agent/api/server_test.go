@@ -24,6 +24,7 @@ import (
 )
 
 type fakeBackend struct {
+	Backend
 	series  []Series
 	refusal error
 	acted   atomic.Int32
@@ -221,8 +222,8 @@ func FuzzReadRequest(f *testing.F) {
 	f.Add(`{"target":"host","dry_run":true}`)
 	f.Add(`{"target":"host"}{}`)
 	f.Fuzz(func(t *testing.T, body string) {
-		request, err := readRequest(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body)))
-		if err == nil && (request.Target == "" || !json.Valid([]byte(body))) {
+		_, err := readRequest[Request](httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body)))
+		if err == nil && !json.Valid([]byte(body)) {
 			t.Fatalf("accepted %q", body)
 		}
 	})

@@ -21,8 +21,18 @@ type Status struct {
 	Decisions  []Decision  `json:"decisions"`
 	Collectors []Collector `json:"collectors"`
 	Problems   []Problem   `json:"problems"`
+	// Hold and Acting are null unless the agent is on hold, or an action is under way.
+	Hold   *Hold   `json:"hold"`
+	Acting *Acting `json:"acting"`
 	// StorageBytes is the size of the sample file.
 	StorageBytes int64 `json:"storage_bytes"`
+}
+
+// Acting names the action that is under way.
+type Acting struct {
+	ID     uint64 `json:"id"`
+	Target string `json:"target"`
+	Detail string `json:"detail"`
 }
 
 // Guests is the load on the host.
@@ -85,9 +95,10 @@ type Decision struct {
 	Target string `json:"target"`
 	Signal string `json:"signal"`
 	// Step is "report", "wait", "blocked" or "act".
-	Step         string   `json:"step"`
-	DueInSeconds *float64 `json:"due_in_seconds"`
-	Reasons      []Reason `json:"reasons"`
+	Step         string     `json:"step"`
+	DueInSeconds *float64   `json:"due_in_seconds"`
+	DueAt        *time.Time `json:"due_at"`
+	Reasons      []Reason   `json:"reasons"`
 }
 
 // Reason is one ground for a decision.
@@ -126,11 +137,23 @@ type Action struct {
 	Reason    string     `json:"reason"`
 	StartedAt time.Time  `json:"started_at"`
 	EndedAt   *time.Time `json:"ended_at"`
-	// Outcome is "running", "done", "ineffective" or "failed"; a dry run is "planned".
+	// Outcome is "running", "done", "ineffective", "failed" or "aborted"; a dry run is "planned" or "blocked".
 	Outcome string   `json:"outcome"`
 	Detail  string   `json:"detail"`
 	Effects []Effect `json:"effects"`
+	// Phase and Guests are set for a reboot and for the renewal of a guest.
+	Phase    string  `json:"phase,omitempty"`
+	Guests   []Guest `json:"guests,omitempty"`
+	Rebooted bool    `json:"rebooted,omitempty"`
+	// Obstacles are what blocks a dry run.
+	Obstacles []Reason `json:"obstacles,omitempty"`
 }
+
+// The outcomes of a dry run.
+const (
+	Planned = "planned"
+	Blocked = "blocked"
+)
 
 // Effect is one signal before and after an action.
 type Effect struct {
@@ -161,6 +184,8 @@ type Epoch struct {
 // Request is the body of POST /v1/rejuvenate.
 type Request struct {
 	Target string `json:"target"`
+	// Guests is optional: "migrate", "save" or "cold". No guest gets a harsher fate.
+	Guests string `json:"guests,omitempty"`
 	// DryRun makes every check and changes nothing.
 	DryRun bool `json:"dry_run"`
 }

@@ -46,6 +46,8 @@ var (
 	storage       = describe("storage_bytes", "Size of the sample file.")
 	problem       = describe("problem", "1 for each trouble in the agent itself.", "kind")
 
+	held = describe("held", "1 while the agent is on hold.")
+
 	signalValue = describe("signal_value", "Latest value of a signal.", "target", "signal", "unit")
 	signalLimit = describe("signal_limit", "Value at which a signal runs out.", "target", "signal", "unit")
 	signalSlope = describe("signal_slope", "Change of a signal per second.", "target", "signal", "unit")
@@ -91,6 +93,7 @@ type output chan<- prometheus.Metric
 func (out output) agent(status api.Status) {
 	out.gauge(modeInfo, 1, status.Mode)
 	out.gauge(lastSample, float64(status.SampledAt.UnixMilli())/1000)
+	out.gauge(held, oneIf(status.Hold != nil))
 	out.gauge(storage, float64(status.StorageBytes))
 	out.send(guestStarts, prometheus.CounterValue, float64(status.Guests.Starts))
 	if running := status.Guests.Running; running != nil {

@@ -8,7 +8,7 @@ import (
 	"sync"
 )
 
-// Journal holds the boot, epochs, actions and events. Each write is synced, and reads
+// Journal holds the boot, the hold, epochs, actions and events. Each write is synced, and reads
 // come from memory without waiting for the disk. It is safe for concurrent use.
 type Journal struct {
 	// writing orders the writers, and guards the file and what is known of it.
@@ -21,6 +21,7 @@ type Journal struct {
 	// mu guards what readers see. It is never held while the disk works.
 	mu                     sync.RWMutex
 	boot                   table[Boot]
+	hold                   table[*Hold]
 	epochs                 table[Epoch]
 	actions                table[Action]
 	events                 table[Event]
@@ -111,7 +112,7 @@ func (j *Journal) Actions() []Action {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
 	return j.actions.newest(math.MaxInt, func(a Action) Action {
-		a.End, a.Effects = clonePointer(a.End), slices.Clone(a.Effects)
+		a.End, a.Effects, a.Runbook = clonePointer(a.End), slices.Clone(a.Effects), a.Runbook.Clone()
 		for i := range a.Effects {
 			effect := &a.Effects[i]
 			effect.Goal, effect.After = clonePointer(effect.Goal), clonePointer(effect.After)

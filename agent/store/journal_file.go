@@ -19,6 +19,7 @@ const (
 	kindAction = 'a'
 	kindBoot   = 'b'
 	kindEpoch  = 'e'
+	kindHold   = 'h'
 	kindEvent  = 'v'
 )
 
@@ -51,7 +52,7 @@ func OpenJournal(dir string) (*Journal, []Notice, error) {
 
 func newJournal(dir string) *Journal {
 	j := &Journal{file: file{path: filepath.Join(dir, journalName), verify: readRecord}}
-	j.boot.kind, j.epochs.kind, j.actions.kind, j.events.kind = kindBoot, kindEpoch, kindAction, kindEvent
+	j.boot.kind, j.epochs.kind, j.actions.kind, j.events.kind, j.hold.kind = kindBoot, kindEpoch, kindAction, kindEvent, kindHold
 	return j
 }
 
@@ -68,6 +69,8 @@ func (j *Journal) load(kind byte, id uint64, read func() ([]byte, error)) error 
 	switch kind {
 	case kindBoot:
 		return j.boot.load(id, value)
+	case kindHold:
+		return j.hold.load(id, value)
 	case kindEpoch:
 		return j.epochs.load(id, value)
 	case kindAction:
@@ -120,7 +123,7 @@ func (j *Journal) commit(extra ...section) error {
 	if j.closed {
 		return errClosed
 	}
-	sections := append([]section{&j.boot, &j.epochs, &j.actions, &j.events}, extra...)
+	sections := append([]section{&j.boot, &j.hold, &j.epochs, &j.actions, &j.events}, extra...)
 	err := j.save(sections)
 	// A file that is lost while the daemon runs is written anew from memory.
 	if errors.Is(err, errDamaged) {

@@ -51,6 +51,7 @@ const (
 	Done        Outcome = "done"
 	Ineffective Outcome = "ineffective"
 	Failed      Outcome = "failed"
+	Aborted     Outcome = "aborted"
 )
 
 // Action is one attempt to rejuvenate a target. Budgets are counted from these.
@@ -70,6 +71,12 @@ type Action struct {
 	Detail    string  `json:"detail,omitempty"`
 	// Effects are the signals that the action should lower.
 	Effects []Effect `json:"effects,omitempty"`
+	// Culprit is the target that has those signals, where a reboot is the last resort for another.
+	Culprit string `json:"culprit,omitempty"`
+	// KeptProcess means that the remedy left the same process running.
+	KeptProcess bool `json:"kept_process,omitempty"`
+	// Runbook is set for a reboot and for the renewal of a guest.
+	Runbook *Runbook `json:"runbook,omitempty"`
 }
 
 // Effect is one signal before and after an action.

@@ -68,6 +68,7 @@ sample.interval = "100ms"
 detect = { warm_up = "1s", min_span = "6s" }
 libvirt.uri = "qemu:///system?socket=%s/no-libvirt"
 restart.libvirt_daemons = false
+rejuvenation = { budget = 0, reboot = ["false"] }
 %s`, mode, d.dir, d.watches))
 }
 

@@ -65,6 +65,7 @@ func demoConfig(self, dir string) configs.Config {
 	config := configs.Default()
 	config.Mode, config.StateDir, config.Socket = configs.Act, dir, filepath.Join(dir, "socket")
 	config.Metrics.Listen, config.Libvirt.URI, config.Restart.LibvirtDaemons = "", "", false
+	config.Rejuvenation.Budget = 0 // whatever this host does, the demo never reboots it
 	config.Sample.Interval.Duration = 200 * time.Millisecond
 	config.Detect.WarmUp.Duration, config.Detect.MinSpan.Duration = 2*time.Second, 12*time.Second
 	config.Restart.LeadTime.Duration = 25 * time.Second

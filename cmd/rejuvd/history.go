@@ -55,6 +55,9 @@ func writeHistory(out io.Writer, history api.History, all bool) error {
 		if changes := action.Changes(); changes != "" {
 			page.line("  effect: %s", changes)
 		}
+		for _, guest := range action.Guests {
+			page.line("  guest:  %s (%s)", guest.Progress(), guest.Fate)
+		}
 	}
 	events := history.Events
 	if len(events) == 0 {

@@ -2,11 +2,9 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,22 +14,24 @@ import (
 func newRejuvenateCommand() *cobra.Command {
 	var flags clientFlags
 	var dryRun, yes bool
+	var guests string
 	cmd := &cobra.Command{
 		Use:   "rejuvenate TARGET",
 		Short: "Rejuvenate a target now, and follow it to its end",
-		Long: "Rejuvenate a target now, in either mode, and follow it to its end.\n" +
-			"This passes the forecast and the budget, but never a safety check.",
-		Example: "  rejuvd rejuvenate service:libvirtd --dry-run",
+		Long: "Rejuvenate a target now, in either mode, and follow it until it ends or the reboot is under way.\n" +
+			"TARGET is service:NAME (a restart), guest:NAME (a fresh QEMU process) or host (a reboot).\n" +
+			"This passes the forecast, the windows and the budget, but never a hold, a blocker or a safety check.",
+		Example: "  rejuvd rejuvenate service:libvirtd\n  rejuvd rejuvenate guest:db1\n  rejuvd rejuvenate host --guests save --dry-run",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			client, request := flags.client(), api.Request{Target: args[0]}
+			client, request := flags.client(), api.Request{Target: args[0], Guests: guests}
 			if dryRun || !yes {
-				plan, err := client.Rejuvenate(cmd.Context(), api.Request{Target: request.Target, DryRun: true})
+				plan, err := client.Rejuvenate(cmd.Context(), api.Request{Target: request.Target, Guests: guests, DryRun: true})
 				if err != nil {
 					return asExit(err)
 				}
-				if dryRun {
-					return reportAction(cmd, plan, flags.asJSON)
+				if dryRun || plan.Outcome == api.Blocked {
+					return reportAction(cmd, plan, flags.asJSON, api.Planned)
 				}
 				if err := confirm(cmd, plan); err != nil {
 					return err
@@ -42,12 +42,13 @@ func newRejuvenateCommand() *cobra.Command {
 				return asExit(err)
 			}
 			cmd.PrintErrln(printable(action.Target + ": " + action.Detail + " ..."))
-			if action, err = follow(cmd.Context(), client, action); err != nil {
-				return fmt.Errorf("%w; the action goes on without this command, and `rejuvd history` will show its result", err)
+			if action, err = follow(cmd, client, action); err != nil {
+				return err
 			}
-			return reportAction(cmd, action, flags.asJSON)
+			return reportAction(cmd, action, flags.asJSON, "done")
 		},
 	}
+	cmd.Flags().StringVar(&guests, "guests", "", "the guests' `FATE`: migrate, save or cold; none gets a harsher one (default: as configured)")
 	flags.register(cmd)
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "make every check, say what would be done, and change nothing")
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask first")
@@ -55,6 +56,11 @@ func newRejuvenateCommand() *cobra.Command {
 }
 
 func confirm(cmd *cobra.Command, plan api.Action) error {
+	fates := newPage(cmd.ErrOrStderr())
+	writeFates(fates, plan.Guests, nil)
+	if err := fates.flush(); err != nil {
+		return err
+	}
 	cmd.PrintErr(printable(fmt.Sprintf("To rejuvenate %s, rejuvd will %s. Go on? [y/N] ", plan.Target, plan.Detail)))
 	answers := make(chan string, 1)
 	go func() {
@@ -75,31 +81,29 @@ func confirm(cmd *cobra.Command, plan api.Action) error {
 	return nil
 }
 
-func follow(ctx context.Context, client *api.Client, action api.Action) (_ api.Action, err error) {
-	for action.EndedAt == nil && err == nil {
-		select {
-		case <-ctx.Done():
-			return action, errors.New("interrupted")
-		case <-time.After(200 * time.Millisecond):
-			action, err = client.Action(ctx, action.ID)
-		}
-	}
-	return action, err
-}
-
-// reportAction prints a planned or ended action, and fails unless it went well.
-func reportAction(cmd *cobra.Command, action api.Action, asJSON bool) (err error) {
+// reportAction prints an action, and fails unless it has the outcome wanted or its reboot is under way.
+func reportAction(cmd *cobra.Command, action api.Action, asJSON bool, wanted string) (err error) {
 	page := newPage(cmd.OutOrStdout())
 	switch {
 	case asJSON:
 		err = writeJSON(cmd.OutOrStdout(), action)
-	case action.Outcome == "planned":
+	case action.Outcome == api.Planned:
 		page.line("To rejuvenate %s, rejuvd would %s. Every safety check passes. Nothing was done.", action.Target, action.Detail)
+		writeFates(page, action.Guests, nil)
+	case action.Outcome == api.Blocked:
+		writeFates(page, action.Guests, nil)
+	case action.Phase == rebooting:
+		page.line("The reboot is under way. The agent brings the guests back after it, and `rejuvd history` will show how that went.")
 	case action.Outcome == "done":
-		page.line("%s is rejuvenated: %s.", action.Target, action.Changes())
+		page.line("%s.", strings.TrimSuffix(action.Target+" is rejuvenated: "+action.Changes(), ": "))
+	case action.Outcome == wanted:
+		page.line("The rejuvenation of %s was rolled back.", action.Target)
 	}
-	if action.Outcome != "planned" && action.Outcome != "done" {
-		return fmt.Errorf("%s: %s: %s", printable(action.Target), action.Outcome, printable(action.Detail))
+	switch err = errors.Join(err, page.flush()); {
+	case action.Outcome == api.Blocked:
+		return errors.New(printable("cannot rejuvenate " + action.Target + ": " + api.Decision{Reasons: action.Obstacles}.Explanation()))
+	case action.Outcome != wanted && action.Phase != rebooting:
+		return errors.New(printable(action.Target + ": " + action.Outcome + ": " + action.Detail))
 	}
-	return errors.Join(err, page.flush())
+	return err
 }

@@ -44,6 +44,12 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 	page := newPage(out)
 	aging := countVerdicts(status.Signals, estimator.Aging)
 	page.line("%s Mode: %s. %s", headline(status.Signals), status.Mode, guestCount(status.Guests))
+	if status.Hold != nil {
+		page.line("%s", describeHold(status.Hold))
+	}
+	if status.Acting != nil {
+		page.line("Rejuvenating %s now: %s.", status.Acting.Target, status.Acting.Detail)
+	}
 	shown := status.Signals
 	if !all {
 		shown = shown[:min(len(shown), aging+mostQuietRows)]
@@ -59,7 +65,7 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 			page.line("%s %s: %s", s.Target, s.Signal, s.Reason)
 		}
 		for _, d := range status.Decisions {
-			if d.Target == s.Target && d.Signal == s.Signal {
+			if d.Target == s.Target && d.Signal == s.Signal || d.Signal == s.Target+" "+s.Signal {
 				page.line("  Decision (%s): %s.", d.Step, d.Explanation())
 			}
 		}

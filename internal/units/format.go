@@ -119,19 +119,20 @@ func Span(seconds float64) string {
 	case seconds < 0.95:
 		return latency(seconds)
 	case seconds < 2*Minute:
-		return counted(seconds, "second")
+		return Counted(seconds, "second")
 	case seconds < 2*Hour:
-		return counted(seconds/Minute, "minute")
+		return Counted(seconds/Minute, "minute")
 	case seconds < 2*Day:
-		return counted(seconds/Hour, "hour")
+		return Counted(seconds/Hour, "hour")
 	case seconds < 2*Year:
-		return counted(seconds/Day, "day")
+		return Counted(seconds/Day, "day")
 	default:
-		return counted(seconds/Year, "year")
+		return Counted(seconds/Year, "year")
 	}
 }
 
-func counted(n float64, noun string) string {
+// Counted puts a number before a noun: "1 guest", "2 guests".
+func Counted(n float64, noun string) string {
 	if n < 10 {
 		n = math.Round(10*n) / 10
 	} else {

@@ -3,13 +3,17 @@ package scheduler
 import (
 	"math"
 	"slices"
+	"time"
 
 	"rejuvd/estimator"
 	"rejuvd/internal/units"
+	"rejuvd/internal/weekly"
 )
 
-// RestartRules say when a service may be restarted.
-type RestartRules struct {
+// Rules say when a target may be rejuvenated.
+type Rules struct {
+	// Remedy is what the reasons call the action: "restart", "renewal" or "reboot".
+	Remedy string
 	// Act is false in observe mode.
 	Act bool
 	// Horizon: exhaustion further off than this is only reported.
@@ -21,9 +25,12 @@ type RestartRules struct {
 	Confirm, LeastConfirm float64
 	// RetryAfter is the pause after an attempt that failed.
 	RetryAfter float64
-	// Budget is the most attempts by the agent on one service within BudgetPeriod.
+	// Budget is the most attempts by the agent on one target within BudgetPeriod.
 	Budget       int
 	BudgetPeriod float64
+	// Windows are when an action may begin. BreakWindow allows one outside them if none comes in time.
+	Windows     weekly.Calendar
+	BreakWindow bool
 }
 
 // Target is what is known of a host, a service or a guest.
@@ -35,6 +42,9 @@ type Target struct {
 	Obstacles []Reason
 	// Attempts are the earlier remedies on this target, oldest first.
 	Attempts []Attempt
+	// Now is the wall clock, which only the windows look at. Takes is how long the remedy should take.
+	Now   time.Time
+	Takes float64
 }
 
 // AgingSignal is a signal whose verdict is aging.
@@ -55,8 +65,8 @@ type Attempt struct {
 	Failed, Ineffective bool
 }
 
-// Decide says whether to restart the target now.
-func (r RestartRules) Decide(target Target) Decision {
+// Decide says whether to rejuvenate the target now.
+func (r Rules) Decide(target Target) Decision {
 	if len(target.Aging) == 0 {
 		return Decision{Step: Leave}
 	}
@@ -73,7 +83,7 @@ func (r RestartRules) Decide(target Target) Decision {
 	case target.NoRemedy != "":
 		return decision.because(Report, "no_remedy", "%s", target.NoRemedy)
 	}
-	decision = r.time(decision, signal)
+	decision = r.time(decision, signal, target)
 	for _, gate := range r.shutGates(target, decision.DueIn) {
 		decision.Reasons = append(decision.Reasons, gate)
 		if decision.Step == Act {
@@ -90,7 +100,7 @@ func (s AgingSignal) runsOut() bool {
 
 // mostUrgent picks the signal whose restart is due first, so that a new verdict
 // that is still to be confirmed never puts off the restart for an old one.
-func (r RestartRules) mostUrgent(signals []AgingSignal) AgingSignal {
+func (r Rules) mostUrgent(signals []AgingSignal) AgingSignal {
 	urgency := func(s AgingSignal) []float64 {
 		switch {
 		case !s.runsOut():
@@ -103,37 +113,44 @@ func (r RestartRules) mostUrgent(signals []AgingSignal) AgingSignal {
 	return slices.MinFunc(signals, func(a, b AgingSignal) int { return slices.Compare(urgency(a), urgency(b)) })
 }
 
-func (r RestartRules) untilDue(s AgingSignal) float64 { return s.Forecast.Low - r.LeadTime }
+func (r Rules) untilDue(s AgingSignal) float64 { return s.Forecast.Low - r.LeadTime }
 
 // untilConfirmed lets confirming use up only a small share of the time that is left.
 // A spike can make that look like none, hence the least wait.
-func (r RestartRules) untilConfirmed(s AgingSignal) float64 {
+func (r Rules) untilConfirmed(s AgingSignal) float64 {
 	return min(r.Confirm, max(s.Forecast.Estimate/4, r.LeastConfirm)) - s.For
 }
 
-func (r RestartRules) time(decision Decision, signal AgingSignal) Decision {
-	due, confirmed := r.untilDue(signal), r.untilConfirmed(signal)
-	decision.DueIn = max(0, due, confirmed)
-	switch {
-	case due > 0:
-		return decision.because(Wait, "not_due", "the restart is due in %s", units.Span(decision.DueIn))
-	case confirmed > 0:
-		return decision.because(Wait, "confirming", "the restart follows if the verdict stands for another %s", units.Span(decision.DueIn))
+func (r Rules) time(decision Decision, signal AgingSignal, target Target) Decision {
+	slot, confirmed := r.slotFor(signal.Forecast, target), r.untilConfirmed(signal)
+	if slot.missed && !r.BreakWindow {
+		return decision.because(Blocked, NoWindow, "NO WINDOW OPENS IN TIME; run `rejuvd rejuvenate`, add a window, or set rejuvenation.break_window")
+	} else if slot.missed {
+		decision = decision.because(Wait, WindowBroken, "no window opens in time, so the %s takes place outside them", r.Remedy)
 	}
-	return decision.because(Act, "due", "the restart is due")
+	decision.DueIn = max(0, slot.in, confirmed)
+	switch {
+	case slot.in > 0 && !slot.opens.IsZero():
+		return decision.because(Wait, "window", "the %s is planned for %s, in the last window that comes in good time", r.Remedy, slot.opens.Format(windowTime))
+	case slot.in > 0:
+		return decision.because(Wait, "not_due", "the %s is due in %s", r.Remedy, units.Span(decision.DueIn))
+	case confirmed > 0:
+		return decision.because(Wait, "confirming", "the %s follows if the verdict stands for another %s", r.Remedy, units.Span(decision.DueIn))
+	}
+	return decision.because(Act, "due", "the %s is due", r.Remedy)
 }
 
-// shutGates lists what would stop a restart that is dueIn from now.
-func (r RestartRules) shutGates(target Target, dueIn float64) []Reason {
+// shutGates lists what would stop an action that is dueIn from now.
+func (r Rules) shutGates(target Target, dueIn float64) []Reason {
 	var shut []Reason
 	if !r.Act {
 		shut = append(shut, Reason{"observe", `the mode is "observe", so nothing is touched`})
 	}
 	if didNotHelp(target.Attempts) {
-		shut = append(shut, Reason{"ineffective", "the last restart did not help, so there is no other until `rejuvd rejuvenate` shows that one does"})
+		shut = append(shut, Reason{"ineffective", "the last " + r.Remedy + " did not help, so there is no other until `rejuvd rejuvenate` shows that one does"})
 	}
 	if n := len(target.Attempts); n > 0 && target.Attempts[n-1].Failed && target.Attempts[n-1].Ago+dueIn < r.RetryAfter {
-		shut = append(shut, Reason{"retry", "the last restart failed; the next try is in " + units.Span(r.RetryAfter-target.Attempts[n-1].Ago)})
+		shut = append(shut, Reason{"retry", "the last " + r.Remedy + " failed; the next try is in " + units.Span(r.RetryAfter-target.Attempts[n-1].Ago)})
 	}
 	if reason, spent := r.budgetSpent(target.Attempts, dueIn); spent {
 		shut = append(shut, reason)
@@ -151,9 +168,9 @@ func didNotHelp(attempts []Attempt) bool {
 	return false
 }
 
-func (r RestartRules) budgetSpent(attempts []Attempt, dueIn float64) (Reason, bool) {
+func (r Rules) budgetSpent(attempts []Attempt, dueIn float64) (Reason, bool) {
 	if r.Budget <= 0 {
-		return Reason{"budget", "restart.budget is 0"}, true
+		return Reason{"budget", "the budget is 0"}, true
 	}
 	used := 0
 	for _, attempt := range slices.Backward(attempts) {

@@ -1,0 +1,72 @@
+package runbook
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"rejuvd/scheduler"
+)
+
+// probeTimeout bounds a blocker command, which only answers a question.
+const probeTimeout = 15 * time.Second
+
+// shutGates tries the host's own gates. A probe that fails is a shut gate.
+func (j Job) shutGates(ctx context.Context) []scheduler.Reason {
+	var gates Plan
+	settings := j.Config.Rejuvenation
+	for _, path := range settings.BlockerFiles {
+		if exists, err := j.World.Exists(ctx, path); err != nil {
+			gates.block("blocker", "cannot tell whether the blocker file %s exists: %v", path, err)
+		} else if exists {
+			gates.block("blocker", "the blocker file %s exists", path)
+		}
+	}
+	for _, argv := range settings.BlockerCommands {
+		if err := j.command(ctx, "blocker", argv, probeTimeout); err != nil {
+			gates.block("blocker", "a blocker command says no: %v", err)
+		}
+	}
+	if j.Only != "" {
+		return gates.Obstacles
+	}
+	hooks := j.Config.Hooks
+	for _, argv := range [][]string{settings.Reboot, hooks.Before, hooks.Drain, hooks.Undrain, hooks.After} {
+		if len(argv) == 0 {
+			continue
+		}
+		if err := j.World.Runnable(argv); err != nil {
+			gates.block("command", "%v", err)
+		}
+	}
+	if len(settings.Reboot) == 0 {
+		if err := j.World.CanReboot(ctx); err != nil {
+			gates.block("reboot", "there is no way to reboot: %v; set rejuvenation.reboot to a command", err)
+		}
+	}
+	if locks, err := j.World.Inhibitors(ctx); err != nil {
+		gates.block("inhibitor", "%v", err)
+	} else if len(locks) > 0 {
+		gates.block("inhibitor", "a shutdown is inhibited by %s", strings.Join(locks, ", and by "))
+	}
+	return gates.Obstacles
+}
+
+// command runs a configured command, if there is one.
+func (j Job) command(ctx context.Context, purpose string, argv []string, timeout time.Duration) error {
+	if len(argv) == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return j.World.Run(ctx, Command{Purpose: purpose, Argv: argv, Log: filepath.Join(j.Config.StateDir, purpose+".log")})
+}
+
+func (j Job) hook(ctx context.Context, name string, argv []string) error {
+	if err := j.command(ctx, name, argv, j.Config.Hooks.CommandTimeout.Duration); err != nil {
+		return fmt.Errorf("hooks.%s failed: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,120 @@
+package runbook
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"rejuvd/agent/store"
+	"rejuvd/configs"
+	"rejuvd/internal/units"
+	"rejuvd/libvirt"
+)
+
+// peer is another host, with the room that is not yet promised.
+type peer struct {
+	Hypervisor
+	uri, returnURI string
+	room           float64
+	// trouble rules it out for every guest.
+	trouble string
+}
+
+// reservePeer takes the peer with the most room. It passes over a guest with a disk of its own
+// only where that has another fate; otherwise the judgement is libvirt's.
+func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, needs libvirt.Needs, rule configs.Guest, hasOtherFate bool) (refusal string) {
+	bringBack := c.Config.Rejuvenation.BringBack
+	switch {
+	case len(c.Config.Rejuvenation.Peers) == 0:
+		return "rejuvenation.peers is empty"
+	case needs.Snapshots > 0:
+		return "its snapshots would stay behind"
+	case needs.NVRAM && !bringBack:
+		return "its NVRAM file would stay behind"
+	}
+	for _, disk := range needs.Disks {
+		if hasOtherFate && !rule.CopyDisks && !disk.ReadOnly && !disk.Shareable && c.here.Unshared(ctx, disk.Path) {
+			return "its disk " + disk.Path + " is not on shared storage, and its rule has no copy_disks"
+		}
+	}
+	c.meetPeers(ctx)
+	slices.SortStableFunc(c.peers, func(a, b *peer) int { return cmp.Compare(b.room, a.room) })
+	var refusals []string
+	for _, p := range c.peers {
+		known, refusal := p.admits(ctx, guest.UUID, needs)
+		if refusal == "" {
+			p.room -= needs.Memory
+			guest.Move = &store.Move{Peer: p.uri, ReturnURI: p.returnURI, BringBack: bringBack, CopyDisks: rule.CopyDisks, KnownThere: known}
+			return ""
+		}
+		refusals = append(refusals, p.uri+" "+refusal)
+	}
+	return strings.Join(refusals, ", ")
+}
+
+func (c *chooser) meetPeers(ctx context.Context) {
+	if c.peers != nil {
+		return
+	}
+	var meeting sync.WaitGroup
+	for _, uri := range c.Config.Rejuvenation.Peers {
+		p := &peer{uri: uri, returnURI: c.Config.Rejuvenation.SelfURI}
+		c.peers = append(c.peers, p)
+		meeting.Go(func() { p.trouble = p.meet(ctx, c.World, c.Config.Rejuvenation.BringBack) })
+	}
+	meeting.Wait()
+}
+
+func (p *peer) meet(ctx context.Context, world World, bringBack bool) (trouble string) {
+	var err error
+	if p.Hypervisor, err = world.Connect(p.uri); err != nil {
+		return "cannot be used: " + err.Error()
+	}
+	free, err := p.FreeMemory(ctx)
+	if err != nil {
+		return "does not answer: " + err.Error()
+	}
+	if p.room = usableShare * free; p.returnURI == "" {
+		if p.returnURI, err = p.ReturnURI(ctx); err != nil && bringBack {
+			return fmt.Sprintf("could not send it back (%v); set rejuvenation.self_uri", err)
+		}
+	}
+	return ""
+}
+
+func (p *peer) admits(ctx context.Context, uuid string, needs libvirt.Needs) (known bool, refusal string) {
+	if p.trouble != "" {
+		return false, p.trouble
+	}
+	if needs.Memory > p.room {
+		return false, fmt.Sprintf("has %s to spare, not %s", units.Bytes.Amount(p.room), units.Bytes.Amount(needs.Memory))
+	}
+	there, err := p.Find(ctx, uuid)
+	lack := ""
+	if err == nil {
+		lack, err = p.Lacks(ctx, needs)
+	}
+	switch {
+	case err != nil:
+		p.trouble = "does not answer: " + err.Error()
+		return false, p.trouble
+	case there.Active():
+		return false, "runs it too, or is this very host"
+	case there.Saved:
+		return false, "holds an old saved image of it"
+	case lack != "":
+		return false, "lacks " + lack
+	}
+	return there.Persistent, ""
+}
+
+func (c *chooser) close() {
+	for _, p := range c.peers {
+		if p.Hypervisor != nil {
+			p.Close()
+		}
+	}
+}

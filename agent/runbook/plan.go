@@ -1,0 +1,107 @@
+package runbook
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"rejuvd/agent/store"
+	"rejuvd/configs"
+	"rejuvd/libvirt"
+	"rejuvd/scheduler"
+)
+
+// The remedies that take guests away.
+const (
+	RebootHost Remedy = "reboot"
+	RenewGuest Remedy = "renew-guest"
+)
+
+// Job is a reboot of the host, or the renewal of one guest.
+type Job struct {
+	World  World
+	Config configs.Config
+	// Only is the guest to renew, or "" for a reboot.
+	Only string
+	// Asked is the fate that the operator named, if any. No guest gets a harsher one.
+	Asked store.Fate
+	// Costs are what earlier actions measured.
+	Costs Costs
+}
+
+// Plan is what a job would do now. It may go ahead only if there are no obstacles.
+type Plan struct {
+	Guests    []store.Guest
+	Obstacles []scheduler.Reason
+}
+
+func (p *Plan) block(code, format string, args ...any) {
+	p.Obstacles = append(p.Obstacles, scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)})
+}
+
+// Remedy names the job.
+func (j Job) Remedy() Remedy {
+	if j.Only != "" {
+		return RenewGuest
+	}
+	return RebootHost
+}
+
+// Preflight decides each guest's fate and tries every gate. It changes nothing.
+func (j Job) Preflight(ctx context.Context) Plan {
+	plan := Plan{Obstacles: j.shutGates(ctx)}
+	if j.Config.Libvirt.URI == "" {
+		plan.block("libvirt", "libvirt.uri is empty, so there is no telling which guests run here")
+		return plan
+	}
+	here, err := j.World.Connect(j.Config.Libvirt.URI)
+	if err != nil {
+		plan.block("libvirt", "%v", err)
+		return plan
+	}
+	defer here.Close()
+	active, err := here.Active(ctx)
+	if err != nil {
+		plan.block("libvirt", "cannot tell which guests run here: %v", err)
+		return plan
+	}
+	if j.Only != "" {
+		if active = slices.DeleteFunc(active, func(d libvirt.Domain) bool { return d.Name != j.Only }); len(active) == 0 {
+			plan.block("guest", "guest %q does not run", j.Only)
+		}
+	}
+	guests := j.planGuests(ctx, here, active)
+	return Plan{Guests: guests.Guests, Obstacles: append(guests.Obstacles, plan.Obstacles...)}
+}
+
+func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain) (plan Plan) {
+	chooser := chooser{Job: j, here: here}
+	defer chooser.close()
+	for _, domain := range active {
+		rule := j.Config.RuleFor(domain.Name)
+		guest := store.Guest{
+			Name: domain.Name, UUID: domain.UUID, Fate: store.NoFate, Stage: store.Waiting, Order: rule.Order, ForceOff: rule.ForceOff,
+		}
+		noteState(&guest, domain)
+		if chooser.choose(ctx, &guest, domain, rule); guest.Fate == store.NoFate {
+			plan.block("fate", "guest %q %s", guest.Name, guest.Why)
+		}
+		guest.Expected = j.Costs.Downtime(guest, j.Remedy())
+		plan.Guests = append(plan.Guests, guest)
+	}
+	slices.SortStableFunc(plan.Guests, func(a, b store.Guest) int { return cmp.Compare(a.Order, b.Order) })
+	return plan
+}
+
+// noteState records how the guest must be left.
+func noteState(guest *store.Guest, domain libvirt.Domain) {
+	guest.Paused, guest.Transient, guest.Autostart = domain.State == libvirt.Paused, !domain.Persistent, domain.Autostart
+}
+
+// Runbook is the first entry in the journal of a job that follows a plan.
+func (j Job) Runbook(plan Plan, bootID string) *store.Runbook {
+	return &store.Runbook{
+		Phase: store.Prepare, URI: j.Config.Libvirt.URI, Only: j.Only, Asked: j.Asked, Guests: slices.Clone(plan.Guests), BootID: bootID,
+	}
+}

@@ -1,0 +1,330 @@
+package runbook
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"rejuvd/agent/store"
+	"rejuvd/scheduler"
+)
+
+const (
+	// patience is how long a question is repeated, or an aborted job waited for.
+	patience = 30 * time.Second
+	// pollEvery paces the waits that cost a guest downtime.
+	pollEvery = 200 * time.Millisecond
+)
+
+const nobody = "00000000-0000-0000-0000-000000000001"
+
+var errAborted = errors.New("it was aborted")
+
+// Keeper is the agent, as a run needs it.
+type Keeper interface {
+	// Journal syncs the runbook, and keeps no reference to it.
+	Journal(*store.Runbook) error
+	// ShutGates lists the agent's own reasons not to go on, such as a hold.
+	ShutGates(context.Context) []scheduler.Reason
+}
+
+// Run carries out a job. Every step is journaled before it begins, and looks at the world
+// before it changes it, so a run may be cut off anywhere and taken up again from the journal.
+type Run struct {
+	job    Job
+	keeper Keeper
+	here   Hypervisor
+	// life ends when the agent does. Nothing is journaled after that.
+	life context.Context
+	// forward also ends at an abort or a failure, and its cause is the reason.
+	forward  context.Context
+	turnBack context.CancelCauseFunc
+
+	mu   sync.Mutex
+	book *store.Runbook
+}
+
+// NewRun readies a runbook that is in the journal.
+func NewRun(life context.Context, job Job, book *store.Runbook, keeper Keeper) *Run {
+	job.Only, job.Asked = book.Only, book.Asked
+	r := &Run{job: job, keeper: keeper, life: life, book: book.Clone()}
+	r.forward, r.turnBack = context.WithCancelCause(life)
+	return r
+}
+
+// Begin takes a new runbook up to Verify, and returns it. It returns early when life ends.
+func (r *Run) Begin() *store.Runbook {
+	return r.with(func() {
+		if err := r.goForward(); err != nil {
+			r.fail(cmp.Or(context.Cause(r.forward), err))
+		}
+	})
+}
+
+// Resume is Begin for a runbook that an earlier agent left unfinished. Before the reboot, that means rolling back.
+func (r *Run) Resume() *store.Runbook {
+	return r.with(func() {
+		book := r.snapshot()
+		switch {
+		case r.awaitsReboot():
+			if err := r.awaitReboot(r.job.Config.Rejuvenation.RebootTimeout.Duration); err != nil {
+				r.fail(err)
+			}
+		case book.Phase == store.Verify:
+		case r.bootID() != book.BootID:
+			r.afterCrash()
+		case book.Phase != store.Restore:
+			r.fail(errors.New("the agent was interrupted"))
+		}
+	})
+}
+
+// with does the first part of a run, and then what always follows.
+func (r *Run) with(first func()) *store.Runbook {
+	defer r.turnBack(nil)
+	var err error
+	if r.here, err = r.job.World.Connect(r.book.URI); err != nil {
+		r.strandAll(err)
+		return r.snapshot()
+	}
+	defer r.here.Close()
+	if first(); r.snapshot().Phase == store.Restore {
+		r.restore()
+		r.closingHooks()
+		r.note(func(book *store.Runbook) { book.Phase = store.Verify })
+	}
+	return r.snapshot()
+}
+
+// Abort has the run roll back, or says why it is too late.
+func (r *Run) Abort() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch r.book.Phase {
+	case store.Reboot, store.Rebooting:
+		return errors.New("the reboot has been asked for; if it does not come, the guests are brought back after rejuvenation.reboot_timeout")
+	case store.Restore, store.Verify:
+		return errors.New("the guests are on their way back already")
+	}
+	r.turnBack(errAborted)
+	return nil
+}
+
+// CanBringBack reports whether an agent that is stopping should wait for the run.
+// That is no use once the host is going down, or while libvirt does not answer.
+func (r *Run) CanBringBack() bool {
+	book := r.snapshot()
+	if down, _ := r.job.World.ShuttingDown(r.life); down || book.Phase == store.Verify || r.awaitsReboot() {
+		return false
+	}
+	here, err := r.job.World.Connect(book.URI)
+	if err != nil {
+		return false
+	}
+	defer here.Close()
+	_, err = here.Find(r.life, nobody) // a guest in a job may not answer, but the daemon does
+	return err == nil
+}
+
+func (r *Run) awaitsReboot() bool {
+	phase := r.snapshot().Phase
+	return phase == store.Reboot || phase == store.Rebooting
+}
+
+func (r *Run) goForward() error {
+	if r.job.Only != "" {
+		if err := r.evacuate(); err != nil {
+			return err
+		}
+		return r.advance(func(book *store.Runbook) { book.Phase = store.Restore })
+	}
+	for _, step := range []func() error{r.prepare, r.evacuate, r.lookAgain, r.reboot} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Run) prepare() error {
+	hooks := r.job.Config.Hooks
+	if len(hooks.Before)+len(hooks.After)+len(hooks.Drain) == 0 {
+		return nil
+	}
+	if err := r.advance(func(book *store.Runbook) { book.Prepared = true }); err != nil {
+		return err
+	}
+	if err := r.job.hook(r.forward, "before", hooks.Before); err != nil {
+		return err
+	}
+	if err := r.tryGates(); err != nil || len(hooks.Drain) == 0 {
+		return err
+	}
+	if err := r.advance(func(book *store.Runbook) { book.Drained = true }); err != nil {
+		return err
+	}
+	if err := r.job.hook(r.forward, "drain", hooks.Drain); err != nil {
+		return err
+	}
+	return r.tryGates()
+}
+
+func (r *Run) tryGates() error {
+	if shut := append(r.job.shutGates(r.forward), r.keeper.ShutGates(r.forward)...); len(shut) > 0 {
+		return errors.New(scheduler.Decision{Reasons: shut}.Explanation())
+	}
+	return nil
+}
+
+func (r *Run) closingHooks() {
+	book, hooks := r.snapshot(), r.job.Config.Hooks
+	finish := func(began bool, name string, argv []string) {
+		if !began || r.life.Err() != nil {
+			return
+		}
+		if err := r.job.hook(r.life, name, argv); err != nil {
+			r.note(func(book *store.Runbook) { book.Failure = joinText(book.Failure, err.Error()) })
+		}
+	}
+	finish(book.Drained, "undrain", hooks.Undrain)
+	finish(book.Prepared, "after", hooks.After)
+}
+
+func (r *Run) fail(cause error) {
+	r.note(func(book *store.Runbook) {
+		book.Phase, book.Failure, book.Aborted = store.Restore, cause.Error(), errors.Is(cause, errAborted)
+	})
+}
+
+// afterCrash looks after every guest again, since those that ran here went down with the host.
+func (r *Run) afterCrash() {
+	bootID := r.bootID()
+	r.note(func(book *store.Runbook) {
+		book.Failure = joinText(book.Failure, fmt.Sprintf("the host went down in the step %q", book.Phase))
+		book.Phase, book.Crashed, book.BootID = store.Restore, true, bootID
+		for i := range book.Guests {
+			if guest := &book.Guests[i]; guest.Stage == store.Back {
+				guest.Stage, guest.DownAt = store.Waiting, nil
+			}
+		}
+	})
+}
+
+func (r *Run) strandAll(cause error) {
+	r.note(func(book *store.Runbook) {
+		book.Phase, book.Failure = store.Verify, cause.Error()
+		for i := range book.Guests {
+			if guest := &book.Guests[i]; !isFinal(guest.Stage) {
+				guest.Stage, guest.Note = store.Stranded, "libvirt cannot be asked"
+			}
+		}
+	})
+}
+
+// advance journals a step towards the reboot. The step must not be taken after an error.
+func (r *Run) advance(change func(*store.Runbook)) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err := context.Cause(r.forward); err != nil {
+		return err
+	}
+	change(r.book)
+	return r.keeper.Journal(r.book)
+}
+
+// note journals what has happened, or a step of the way back. A full disk must not keep a guest down,
+// and every such step can be worked out again from what libvirt says.
+func (r *Run) note(change func(*store.Runbook)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.life.Err() == nil {
+		change(r.book)
+		_ = r.keeper.Journal(r.book) // the journal retries, and reports its fault
+	}
+}
+
+func (r *Run) snapshot() *store.Runbook {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.book.Clone()
+}
+
+// bootID takes an id that cannot be read for the same boot: only evidence counts as a reboot.
+func (r *Run) bootID() string {
+	if id, err := r.job.World.BootID(); err == nil {
+		return id
+	}
+	return r.snapshot().BootID
+}
+
+// inOrder handles the guests of each order at once, and the orders one after the other.
+func inOrder(guests []store.Guest, leaving bool, handle func(store.Guest)) {
+	var orders []int
+	for _, guest := range guests {
+		orders = append(orders, guest.Order)
+	}
+	slices.Sort(orders)
+	if orders = slices.Compact(orders); leaving {
+		slices.Reverse(orders)
+	}
+	for _, order := range orders {
+		var handling sync.WaitGroup
+		for _, guest := range guests {
+			if guest.Order == order {
+				handling.Go(func() { handle(guest) })
+			}
+		}
+		handling.Wait()
+	}
+}
+
+// put is a change that replaces a guest's entry, or adds it.
+func put(guest store.Guest) func(*store.Runbook) {
+	return func(book *store.Runbook) {
+		if i := slices.IndexFunc(book.Guests, func(g store.Guest) bool { return g.UUID == guest.UUID }); i >= 0 {
+			book.Guests[i] = guest
+		} else {
+			book.Guests = append(book.Guests, guest)
+		}
+	}
+}
+
+func isFinal(stage store.Stage) bool {
+	return stage == store.Back || stage == store.Moved || stage == store.Left || stage == store.Stranded
+}
+
+func joinText(first, second string) string {
+	if first == "" || first == second {
+		return second
+	}
+	return first + "; " + second
+}
+
+// sleep reports whether the whole time passed.
+func sleep(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return ctx.Err() == nil
+	}
+}
+
+// persist repeats a try until it succeeds or the time is up, and returns its last error.
+func persist(ctx context.Context, timeout time.Duration, try func() error) error {
+	for start := time.Now(); ; {
+		err := try()
+		if err == nil || time.Since(start) >= timeout || !sleep(ctx, pause(time.Since(start))) {
+			return err
+		}
+	}
+}
+
+// pause grows with the time already waited, so that a long wait costs little.
+func pause(waited time.Duration) time.Duration {
+	return min(max(waited/20, pollEvery), 10*time.Second)
+}

@@ -1,0 +1,140 @@
+package store
+
+import (
+	"slices"
+	"time"
+)
+
+// Runbook is the progress of an action that takes guests away and brings them back.
+type Runbook struct {
+	Phase Phase `json:"phase"`
+	// URI is the local libvirt's, so that a changed config cannot strand the guests.
+	URI string `json:"uri"`
+	// Only is the one guest to renew. Without it, all guests leave and the host reboots.
+	Only string `json:"only,omitempty"`
+	// Asked is the fate that the operator named, if any.
+	Asked  Fate    `json:"asked,omitempty"`
+	Guests []Guest `json:"guests"`
+	// Prepared and Drained are set before the hooks run, so that their counterparts always follow.
+	Prepared bool `json:"prepared,omitempty"`
+	Drained  bool `json:"drained,omitempty"`
+	// BootID is the boot in which it was last worked on.
+	BootID string `json:"boot_id"`
+	// RebootAt is when the reboot was asked for, and Rebooted says that it took place.
+	RebootAt *Moment `json:"reboot_at,omitempty"`
+	Rebooted bool    `json:"rebooted,omitempty"`
+	// Crashed means that the host went down at a step that does not call for it.
+	Crashed bool `json:"crashed,omitempty"`
+	// RebootSeconds is how long the agent was away.
+	RebootSeconds float64 `json:"reboot_seconds,omitempty"`
+	// Failure is why the action is rolled back, or what went wrong after the guests were back.
+	Failure string `json:"failure,omitempty"`
+	Aborted bool   `json:"aborted,omitempty"`
+}
+
+// Clone returns a copy whose guests may be replaced.
+func (r *Runbook) Clone() *Runbook {
+	if r == nil {
+		return nil
+	}
+	clone := *r
+	clone.Guests = slices.Clone(r.Guests)
+	return &clone
+}
+
+// Phase is the step of a runbook that is under way.
+type Phase string
+
+// The phases, in order. A failure or an abort goes straight to Restore.
+const (
+	Prepare  Phase = "prepare"
+	Evacuate Phase = "evacuate"
+	// LookAgain is the last check before the reboot.
+	LookAgain Phase = "look-again"
+	Reboot    Phase = "reboot"
+	// Rebooting means that the request was accepted.
+	Rebooting Phase = "rebooting"
+	Restore   Phase = "restore"
+	Verify    Phase = "verify"
+)
+
+// Fate is how a guest gets through.
+type Fate string
+
+// The fates. Drain leaves the guest to its own manager, and NoFate blocks the action.
+const (
+	Migrate Fate = "migrate"
+	Save    Fate = "save"
+	Cold    Fate = "cold"
+	Drain   Fate = "drain"
+	NoFate  Fate = "none"
+)
+
+// Stage is where a guest stands. Leaving and Returning are journaled before they begin.
+type Stage string
+
+// The stages. The last four are final.
+const (
+	Waiting   Stage = "waiting"
+	Leaving   Stage = "leaving"
+	Away      Stage = "away"
+	Returning Stage = "returning"
+	Back      Stage = "back"
+	// Moved means that it runs on a peer, and stays there.
+	Moved Stage = "moved"
+	// Left means that someone else stopped or moved it before its turn.
+	Left Stage = "left"
+	// Stranded means that it needs an operator. Note says why.
+	Stranded Stage = "stranded"
+)
+
+// Guest is one guest's part in a runbook.
+type Guest struct {
+	Name string `json:"name"`
+	UUID string `json:"uuid"`
+	Fate Fate   `json:"fate"`
+	// Fallback is the fate to take if a migration fails. It is set only where the fate was the agent's choice.
+	Fallback Fate `json:"fallback,omitempty"`
+	// Why explains the fate.
+	Why   string `json:"why,omitempty"`
+	Order int    `json:"order,omitempty"`
+	Stage Stage  `json:"stage"`
+	// Note tells what did not go to plan.
+	Note string `json:"note,omitempty"`
+
+	// How the guest was found, and must be left.
+	Paused    bool `json:"paused,omitempty"`
+	Transient bool `json:"transient,omitempty"`
+	Autostart bool `json:"autostart,omitempty"`
+
+	Memory     float64 `json:"memory"`
+	GuestAgent bool    `json:"guest_agent,omitempty"`
+	ForceOff   bool    `json:"force_off,omitempty"`
+	Move       *Move   `json:"move,omitempty"`
+	// Disks are its disk files, and Stamps how they were once it had stopped.
+	Disks  []string `json:"disks,omitempty"`
+	Stamps []Stamp  `json:"stamps,omitempty"`
+
+	// DownAt is when it stopped running, in the boot DownBoot. Downtime and Expected are in seconds.
+	DownAt   *Moment `json:"down_at,omitempty"`
+	DownBoot string  `json:"down_boot,omitempty"`
+	Downtime float64 `json:"downtime,omitempty"`
+	Expected float64 `json:"expected,omitempty"`
+}
+
+// Move is a guest's way to a peer and back. It is never changed in place.
+type Move struct {
+	Peer      string `json:"peer"`
+	ReturnURI string `json:"return_uri"`
+	BringBack bool   `json:"bring_back"`
+	CopyDisks bool   `json:"copy_disks,omitempty"`
+	// KnownThere means that the peer had the guest's definition before, and keeps it.
+	KnownThere bool `json:"known_there,omitempty"`
+}
+
+// Stamp tells whether a file has changed.
+type Stamp struct {
+	Path     string    `json:"path"`
+	Size     int64     `json:"size"`
+	Modified time.Time `json:"modified"`
+}
