@@ -80,11 +80,7 @@ func (m *system) ticksPerAge(clock []float64, age float64) (fewest, most float64
 	const manyChanges, likely = 20, 1e-3
 	fewest = m.mean(clock) / m.mean(m.speed)
 	most = fewest
-	slowest := m.host.DepartureRate
-	if m.phases > 1 {
-		slowest = min(slowest, floats.Min(m.turn))
-	}
-	if slowest*age/m.mean(m.speed) > manyChanges {
+	if age/m.mean(m.speed) > manyChanges*m.loadMemory() {
 		return fewest, most
 	}
 	for s, speed := range m.speed {

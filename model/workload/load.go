@@ -9,6 +9,9 @@ import (
 	"rejuvd/model/markov"
 )
 
+// negligible is a share of time too small to show in any result.
+const negligible = 1e-12
+
 // load is the chain of guest counts and phases while the host is up. Its states are ordered
 // by count and then phase, so that no arc spans more than `phases` states.
 type load struct {
@@ -60,7 +63,7 @@ func loadBetween(h Host, fewest, most int) load {
 
 // trimmed leaves out the counts at either end that see next to none of the time and of the aging.
 func (l load) trimmed(h Host) load {
-	const negligible, margin = 1e-12, 2
+	const margin = 2
 	if l.states() == 1 {
 		return l
 	}
@@ -112,18 +115,18 @@ func (l *load) drift(values []float64, s int) (rate float64) {
 	return rate
 }
 
-// afterOutage is the expected value after an exponential outage, in which only the phase moves.
-func (l *load) afterOutage(hours, values []float64) []float64 {
-	if l.phases == 1 {
-		return values
-	}
-	return l.each(func(s int) float64 {
+// outageChange is how much a function of the state is expected to change over an exponential outage, in which only the phase moves.
+func (l *load) outageChange(hours, values []float64) []float64 {
+	return l.each(func(start int) float64 {
 		// Every round of the phases ends in the same proportions as the first.
-		var sum, ended float64
+		s, change, ended := start, 0.0, 0.0
 		for range l.phases {
 			ends := (1 - ended) / (1 + l.turn[s]*hours[s])
-			sum, ended, s = sum+ends*values[s], ended+ends, l.nextPhase(s)
+			s, change, ended = l.nextPhase(s), change+ends*(values[s]-values[start]), ended+ends
 		}
-		return sum / ended
+		return change / ended
 	})
 }
+
+// changesPerHour is how often the load changes state.
+func (l *load) changesPerHour() float64 { return l.mean(l.arrive) + l.mean(l.depart) + l.mean(l.turn) }

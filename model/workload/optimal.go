@@ -19,10 +19,8 @@ type ThresholdPlan struct {
 	Measures
 }
 
-// Never says that rejuvenation does not pay.
-func (p ThresholdPlan) Never() bool {
-	return !slices.ContainsFunc(p.Thresholds, func(age float64) bool { return !math.IsInf(age, 1) })
-}
+// Never says that rejuvenation does not pay at any load that the host reaches.
+func (p ThresholdPlan) Never() bool { return p.RejuvenationsPerHour == 0 }
 
 // EvaluateNever measures the host without rejuvenation.
 func (h Host) EvaluateNever(ctx context.Context) (Measures, error) {
@@ -51,7 +49,7 @@ func (m *system) underThresholds(thresholds []float64) *renewal {
 }
 
 // Optimal finds the thresholds of least cost. No rule that sees the age, the guest count and the phase does
-// better, so long as a failure costs no less than a rejuvenation. Where the count never changes,
+// better, so long as a rejuvenation costs something, and a failure no less. Where the count never changes,
 // every other count gets the threshold that it would have if it were the constant one.
 func (h Host) Optimal(ctx context.Context) (ThresholdPlan, error) {
 	if err := h.Validate(); err != nil {
@@ -106,7 +104,7 @@ func (m *system) bestThresholds(ctx context.Context) ([]float64, error) {
 		}
 		thresholds := newStopping(m, least, values).thresholds()
 		var cost float64
-		if cost, values, err = m.underThresholds(thresholds).rate(ctx, m.cost); err != nil {
+		if cost, values, err = m.underThresholds(m.roundedWhereRare(thresholds)).rate(ctx, m.cost); err != nil {
 			return nil, err
 		}
 		// At equal cost the later thresholds are the better in states too rare to show in it.
@@ -122,4 +120,15 @@ func (m *system) bestThresholds(ctx context.Context) ([]float64, error) {
 		least = cost
 	}
 	return nil, fmt.Errorf("%w: the policy still improves after %d rounds", model.ErrNotConverged, mostRounds)
+}
+
+// roundedWhereRare lets the thresholds of states that are never seen share a few ages, since each distinct age costs a step.
+func (m *system) roundedWhereRare(thresholds []float64) []float64 {
+	spacing := 0.1 / m.life.shape
+	return m.each(func(s int) float64 {
+		if m.share[s] > negligible {
+			return thresholds[s]
+		}
+		return math.Exp(spacing * math.Round(math.Log(thresholds[s])/spacing))
+	})
 }

@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
+
+	"rejuvd/model/internal/modeltest"
 )
 
 func logUniform(random *rand.Rand, low, high float64) float64 {
@@ -38,6 +40,9 @@ func randomHost(random *rand.Rand, mostGuests int) Host {
 }
 
 func eachRandomHost(t *testing.T, hosts, mostGuests int, check func(*testing.T, Host, *rand.Rand)) {
+	if modeltest.Race {
+		hosts = 1 + hosts/8
+	}
 	for seed := range uint64(hosts) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 7))
@@ -98,7 +103,7 @@ func TestRejuvenationNeverPaysWhenDearerThanFailure(t *testing.T) {
 	eachRandomHost(t, 4, 3, func(t *testing.T, h Host, _ *rand.Rand) {
 		h.RejuvenationCost = 1000
 		optimal, timer := must(h.Optimal(t.Context())), must(h.BestTimer(t.Context(), h.FixedTimer()))
-		if !optimal.Never() || !timer.Never() || optimal.RejuvenationsPerHour != 0 || timer.Measures != optimal.Measures {
+		if !optimal.Never() || !timer.Never() || slices.Min(optimal.Thresholds) < math.Inf(1) || timer.Measures != optimal.Measures {
 			t.Errorf("got interval %v and thresholds %v", timer.Interval, optimal.Thresholds)
 		}
 	})

@@ -21,6 +21,11 @@ type renewal struct {
 	// length is the mean cycle from each state, outage included, and typical is near its average.
 	length  []float64
 	typical float64
+	// The values are free up to a constant, so their mean carries the rate, times this many hours.
+	// They are as large as what is earned before the load forgets its state, and the rate must not drown in them.
+	memory float64
+	// Each state's equation is divided by these hours, lest a long idle spell outweigh all the rest.
+	weight []float64
 	// The equation takes each of the guesses to one of the orthonormal images. All rewards share them.
 	guesses, images [][]float64
 	// directions is an orthonormal basis of the guesses.
@@ -28,13 +33,17 @@ type renewal struct {
 }
 
 func newRenewal(m *system, c cycle, restarts []float64) *renewal {
-	return &renewal{system: m, cycle: c, restarts: restarts, length: c.expect(m.hours), typical: 1 / m.mean(restarts)}
+	r := &renewal{system: m, cycle: c, restarts: restarts, length: c.expect(m.hours), typical: 1 / m.mean(restarts)}
+	r.memory = r.typical + m.loadMemory()
+	r.weight = m.each(func(s int) float64 { return max(r.length[s], r.typical) })
+	return r
 }
 
 // rate gives a reward per hour, and the relative value of restarting in each state.
 func (r *renewal) rate(ctx context.Context, earned reward) (rate float64, values []float64, err error) {
 	const tolerance, mostGuesses = 1e-9, 400
 	residual, values := r.cycle.expect(earned), r.same(0)
+	floats.Div(residual, r.weight)
 	goal := tolerance * floats.Norm(residual, 2)
 	stalled := false
 	for i := 0; i < r.states(); i++ {
@@ -59,22 +68,21 @@ func (r *renewal) rate(ctx context.Context, earned reward) (rate float64, values
 		floats.AddScaled(values, along, r.guesses[i])
 		stalled = floats.Norm(residual, 2) > 0.9*before
 	}
-	// The values are free up to a constant, so their mean carries the rate.
-	return max(0, r.mean(values)/r.typical), values, nil
+	return max(0, r.mean(values)/r.memory), values, nil
 }
 
 // extend adds a guess, unless the seed leads to nothing new.
 func (r *renewal) extend(seed []float64) bool {
 	// Only the new part of a guess is put through the equation, lest rounding swamp that part's image.
-	direction := r.approximate(seed)
+	direction := r.approximate(floats.MulTo(r.same(0), seed, r.weight))
 	if !orthonormalize(direction, r.directions, func(int, float64) {}) {
 		return false
 	}
 	level, relative := r.mean(direction), slices.Clone(direction)
 	floats.AddConst(-level, relative)
-	image := r.cycle.expect(r.restartReward(relative))
-	floats.SubTo(image, relative, image)
-	floats.AddScaled(image, level/r.typical, r.length)
+	image := r.fall(relative)
+	floats.AddScaled(image, level/r.memory, r.length)
+	floats.Div(image, r.weight)
 
 	guess, whole := slices.Clone(direction), slices.Clone(image)
 	if !orthonormalize(image, r.images, func(i int, along float64) { floats.AddScaled(guess, -along, r.guesses[i]) }) {
@@ -83,6 +91,15 @@ func (r *renewal) extend(seed []float64) bool {
 	floats.Scale(1/floats.Dot(whole, image), guess)
 	r.directions, r.guesses, r.images = append(r.directions, direction), append(r.guesses, guess), append(r.images, image)
 	return true
+}
+
+// fall is y - K·y. Where most cycles end in the state they began in, subtracting would leave only
+// rounding, so the changes along the way are added up instead.
+func (r *renewal) fall(values []float64) []float64 {
+	if r.changesPerHour()*r.typical < 1 {
+		return floats.ScaleTo(r.same(0), -1, r.cycle.expect(r.changeReward(values)))
+	}
+	return floats.SubTo(r.same(0), values, r.cycle.expect(r.restartReward(values)))
 }
 
 // orthonormalize takes the basis out of a vector, reporting each amount, and says whether anything is left.
@@ -112,7 +129,7 @@ func (r *renewal) approximate(earned []float64) []float64 {
 	b.held[anchor], b.leak[anchor], b.value[anchor] = true, 1, 0
 	b.solve()
 	values := r.each(func(s int) float64 { return earned[s] + real(b.value[s]) })
-	floats.AddConst(rate*r.typical-r.mean(values), values)
+	floats.AddConst(rate*r.memory-r.mean(values), values)
 	return values
 }
 

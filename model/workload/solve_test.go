@@ -78,6 +78,22 @@ func TestHostThatNeverAges(t *testing.T) {
 	}
 }
 
+// With a load that all but stands still, each count is a host of its own, however short the cycles.
+func TestLoadFarSlowerThanTheCycles(t *testing.T) {
+	for _, rate := range []float64{1e-9, 1e-15} {
+		h := paperHost(t, func(p *HostParams) { p.MaxGuests, p.ArrivalRates, p.DepartureRate = 2, []float64{rate}, rate })
+		for _, interval := range []float64{0.01, 100} {
+			var up, down float64
+			for guests, share := range []float64{0.4, 0.4, 0.2} {
+				alone := paperHost(t, func(p *HostParams) { p.ConstantGuests = &guests })
+				measures := must(alone.EvaluateTimer(t.Context(), alone.PausedTimer(), interval))
+				up, down = up+share, down+share*measures.Unavailability/measures.Availability
+			}
+			near(t, "unavailability", must(h.EvaluateTimer(t.Context(), h.PausedTimer(), interval)).Unavailability, down/(up+down), 1e-5)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for keys, key := range map[string]string{
 		`"max_guests":0`:                                        "max_guests",

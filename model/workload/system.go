@@ -3,6 +3,8 @@ package workload
 import (
 	"context"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // system is a Host laid out over the states of its load.
@@ -70,13 +72,35 @@ func (m *system) outageReward(objective Objective, perFailure, perRejuvenation f
 	return reward{m.same(0), price(m.hours.failure, perFailure), price(m.hours.rejuvenation, perRejuvenation)}
 }
 
-// restartReward pays the value of the state in which the next cycle starts.
-func (m *system) restartReward(values []float64) reward {
+// changeReward adds up, over a cycle and its outage, to the change in a function of the state.
+func (m *system) changeReward(values []float64) reward {
+	failure := m.outageChange(m.repairHours, values)
+	floats.Add(failure, m.outageChange(m.detectHours, floats.AddTo(m.same(0), values, failure)))
 	return reward{
-		up:           m.same(0),
-		failure:      m.afterOutage(m.detectHours, m.afterOutage(m.repairHours, values)),
-		rejuvenation: m.afterOutage(m.hours.rejuvenation, values),
+		up:           m.each(func(s int) float64 { return m.drift(values, s) }),
+		failure:      failure,
+		rejuvenation: m.outageChange(m.hours.rejuvenation, values),
 	}
 }
 
+// restartReward pays the value of the state in which the next cycle starts.
+func (m *system) restartReward(values []float64) reward {
+	r := m.changeReward(values)
+	clear(r.up)
+	floats.Add(r.failure, values)
+	floats.Add(r.rejuvenation, values)
+	return r
+}
+
 func (m *system) ages() bool { return m.mean(m.speed) > tiny }
+
+// loadMemory is roughly how many hours the load takes to forget its state.
+func (m *system) loadMemory() (hours float64) {
+	if m.states() == 1 {
+		return 0
+	}
+	if m.phases > 1 {
+		hours = 1 / floats.Min(m.turn)
+	}
+	return hours + 1/m.host.DepartureRate
+}
