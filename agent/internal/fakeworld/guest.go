@@ -1,0 +1,158 @@
+package fakeworld
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"rejuvd/libvirt"
+)
+
+// Guest describes a guest. The zero value, with a name, is defined, runs, and has 1 GiB and a disk on shared storage.
+type Guest struct {
+	Name                         string
+	Paused, Transient, Autostart bool
+	// Off is defined and does not run. KnownToPeer is defined on Peer as well.
+	Off, KnownToPeer bool
+	Needs            libvirt.Needs
+	// OwnDisk is on this host alone, so libvirt refuses to migrate the guest without a copy.
+	OwnDisk bool
+	// Deaf ignores a shutdown request, and Restless writes its memory faster than it migrates.
+	Deaf, Restless bool
+	// Takes is the length of its save, migration or shutdown: by default 2 s. A start takes half as long.
+	Takes time.Duration
+}
+
+// UUID is the id of the guest of that name.
+func UUID(name string) string { return "uuid-" + name }
+
+type guest struct {
+	Guest
+	uuid string
+	// boots tells one content of its memory from another.
+	boots int
+	// diskVersion grows whenever the guest begins to run. written is when it last stopped.
+	diskVersion int
+	written     time.Time
+	forcedOff   bool
+	// domains has an entry for each host.
+	domains []*domain
+}
+
+type host struct {
+	uri     string
+	outages int
+	domains []*domain
+}
+
+// domain is a guest's place on one host, which may be empty.
+type domain struct {
+	guest                 *guest
+	host                  *host
+	persistent, autostart bool
+	process               *process
+	image                 *image
+	job                   *job
+}
+
+type process struct {
+	memory   int
+	running  bool
+	migrated bool
+}
+
+type image struct {
+	memory, diskVersion       int
+	written                   time.Time
+	running, partial, damaged bool
+}
+
+func (d *domain) view() libvirt.Domain {
+	view := libvirt.Domain{
+		Name: d.guest.Name, UUID: d.guest.uuid, State: libvirt.Off, Busy: d.job != nil,
+		Persistent: d.persistent, Autostart: d.autostart, Saved: d.image != nil,
+	}
+	switch {
+	case d.runs():
+		view.State = libvirt.Running
+	case d.process != nil:
+		view.State = libvirt.Paused
+	case !d.persistent:
+		return libvirt.Domain{UUID: d.guest.uuid, State: libvirt.Undefined}
+	}
+	return view
+}
+
+func (d *domain) runs() bool { return d.process != nil && d.process.running }
+
+// Add puts a guest on Here.
+func (w *World) Add(description Guest) {
+	g := &guest{Guest: description, uuid: UUID(description.Name), written: time.Now()}
+	g.Takes, g.Needs.Memory = cmp.Or(g.Takes, 2*time.Second), cmp.Or(g.Needs.Memory, 1<<30)
+	if g.Needs.Disks == nil {
+		g.Needs.Disks = []libvirt.Disk{{Path: "/disks/" + g.Name}}
+	}
+	w.locked(func() {
+		w.guests = append(w.guests, g)
+		for _, h := range w.hosts {
+			d := &domain{guest: g, host: h}
+			h.domains, g.domains = append(h.domains, d), append(g.domains, d)
+		}
+		here := g.domains[0]
+		here.persistent, here.autostart, g.domains[1].persistent = !g.Transient, g.Autostart && !g.Transient, g.KnownToPeer
+		if !g.Off {
+			g.boots = 1
+			here.process = &process{memory: 1, running: !g.Paused}
+		}
+	})
+}
+
+// State is all there is to know of a guest.
+type State struct {
+	Here, Peer, OtherPeer libvirt.Domain
+	// Boots counts its starts without memory, the first included.
+	Boots     int
+	ForcedOff bool
+}
+
+// State looks at a guest, whether or not libvirt answers.
+func (w *World) State(name string) (state State) {
+	w.with(Here, name, func(d *domain) {
+		g := d.guest
+		state = State{g.domains[0].view(), g.domains[1].view(), g.domains[2].view(), g.boots, g.forcedOff}
+	})
+	return state
+}
+
+// Meddle begins an operation as an operator would: past any fault, and without waiting for its end.
+func (w *World) Meddle(uri, name string, operation libvirt.Operation) (err error) {
+	w.with(uri, name, func(d *domain) { _, err = w.operate(d, operation) })
+	return err
+}
+
+// Move begins a migration from Here, as a guest's manager would.
+func (w *World) Move(name, to string) (err error) {
+	w.with(Here, name, func(d *domain) { _, err = w.migrate(d, libvirt.Migration{To: to, Define: true, Undefine: true}) })
+	return err
+}
+
+// WriteDisk changes a guest's disk behind its back, which makes its image stale.
+func (w *World) WriteDisk(name string) {
+	w.with(Here, name, func(d *domain) { d.guest.diskVersion, d.guest.written = d.guest.diskVersion+1, time.Now() })
+}
+
+// DamageImage makes the image that a guest has now unloadable.
+func (w *World) DamageImage(name string) {
+	w.with(Here, name, func(d *domain) { d.image.damaged = true })
+}
+
+func (w *World) with(uri, name string, f func(*domain)) {
+	w.locked(func() { f(w.host(uri).find(UUID(name))) })
+}
+
+func (h *host) find(uuid string) *domain {
+	if i := slices.IndexFunc(h.domains, func(d *domain) bool { return d.guest.uuid == uuid }); i >= 0 {
+		return h.domains[i]
+	}
+	return &domain{guest: &guest{uuid: uuid}, host: h}
+}
