@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	_ "time/tzdata" // for hosts without zone files; the host's own come first
 
 	"rejuvd/internal/weekly"
 )
@@ -106,6 +107,7 @@ func (r Rejuvenation) validate(f *faults) {
 	f.unless(r.Parallel >= 1 && r.Parallel <= 64, table+"parallel", "rejuvenation.parallel is %d; it must be from 1 to 64", r.Parallel)
 	f.command(table+"reboot", r.Reboot)
 	f.unless(!r.Kexec || r.Reboot == nil, table+"kexec", "rejuvenation.kexec has no effect beside a reboot command; remove one of them")
+	f.unless(!slices.Contains(r.Windows, weekly.Window{}), table+"windows", `rejuvenation.windows has an empty entry; write each like "Sat 02:00 4h"`)
 	_, err := time.LoadLocation(r.TimeZone)
 	f.unless(err == nil, table+"time_zone", `rejuvenation.time_zone %q is not known; write it like "Europe/Berlin"`, r.TimeZone)
 	f.unless(r.Budget >= 0, table+"budget", "rejuvenation.budget is %d; it must be 0 or more", r.Budget)

@@ -41,12 +41,9 @@ func (r Rules) slotFor(forecast *estimator.Forecast, target Target) slot {
 		switch {
 		case lastStart < 0:
 		case opensIn <= safe || chosen.missed:
-			// Within a long window there is no need to act more than a day early.
-			in := max(opensIn, min(safe, lastStart)-units.Day)
-			if o.To.Sub(o.From) > duration(units.Week) {
-				in = max(opensIn, safe)
-			}
-			chosen = slot{in: in, opens: now.Add(duration(in)).In(r.Windows.Zone)}
+			// In a long window it waits until it is due, but keeps the last day for gates that are shut.
+			in := max(opensIn, min(safe, lastStart-units.Day))
+			chosen = slot{in: in, opens: now.Add(duration(in)).Round(time.Second).In(r.Windows.Zone)}
 		}
 	}
 	return chosen

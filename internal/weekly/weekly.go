@@ -15,9 +15,9 @@ const week = 7 * 24 * time.Hour
 
 // Window opens at a time on the local clock, on some days, and stays open for a length of elapsed time.
 type Window struct {
-	days         [7]bool
-	hour, minute int
-	length       time.Duration
+	days [7]bool
+	// opens is the time of day.
+	opens, length time.Duration
 }
 
 // UnmarshalText reads "Sat 02:00 4h". The days may be "Mon-Fri", "Sat,Sun" or "daily".
@@ -32,7 +32,7 @@ func (w *Window) UnmarshalText(text []byte) error {
 
 func parse(text string) (w Window, err error) {
 	words := strings.Fields(strings.ReplaceAll(text, ", ", ","))
-	if len(words) != 3 {
+	if len(words) < 3 {
 		return w, errors.New("it needs days, a time and a length")
 	}
 	if w.days, err = parseDays(strings.ToLower(words[0])); err != nil {
@@ -42,8 +42,8 @@ func parse(text string) (w Window, err error) {
 	if err != nil {
 		return w, errors.New("its time must be from 00:00 to 23:59")
 	}
-	w.hour, w.minute = clock.Hour(), clock.Minute()
-	if w.length, err = units.ParseDuration(words[2]); err != nil || w.length < time.Minute || w.length > week {
+	w.opens = time.Duration(60*clock.Hour()+clock.Minute()) * time.Minute
+	if w.length, err = units.ParseDuration(strings.Join(words[2:], " ")); err != nil || w.length < time.Minute || w.length > week {
 		return w, errors.New("its length must be from 1m to 7d")
 	}
 	return w, nil
@@ -95,10 +95,10 @@ func (c Calendar) Openings(from, to time.Time) (joined []Opening) {
 	first := from.Add(-week).In(c.Zone)
 	// The week on either side finds what began earlier, and where the last opening ends.
 	for offset := range int(to.Sub(from).Hours()/24) + 17 {
-		day := time.Date(first.Year(), first.Month(), first.Day()+offset-1, 12, 0, 0, 0, time.UTC)
+		day := time.Date(first.Year(), first.Month(), first.Day()+offset-1, 0, 0, 0, 0, time.UTC)
 		for _, w := range c.Windows {
 			if w.days[day.Weekday()] {
-				start := time.Date(day.Year(), day.Month(), day.Day(), w.hour, w.minute, 0, 0, c.Zone)
+				start := c.whenClocksShow(day.Add(w.opens))
 				all = append(all, Opening{start, start.Add(w.length)})
 			}
 		}
@@ -112,6 +112,20 @@ func (c Calendar) Openings(from, to time.Time) (joined []Opening) {
 		}
 	}
 	return slices.DeleteFunc(joined, func(o Opening) bool { return !o.To.After(from) || o.From.After(to) })
+}
+
+// whenClocksShow takes a local time that is written as UTC. One that comes twice counts the first time,
+// and one that is skipped comes as it would have without the change. time.Date promises neither.
+func (c Calendar) whenClocksShow(local time.Time) time.Time {
+	offsetAt := func(t time.Time) time.Duration {
+		_, seconds := t.In(c.Zone).Zone()
+		return time.Duration(seconds) * time.Second
+	}
+	unchanged := local.Add(-offsetAt(local.Add(-24 * time.Hour)))
+	if offset := offsetAt(unchanged); offsetAt(local.Add(-offset)) == offset {
+		return local.Add(-offset).In(c.Zone)
+	}
+	return unchanged.In(c.Zone)
 }
 
 // IsOpen is true at any time of a calendar with no windows.
