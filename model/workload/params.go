@@ -22,15 +22,6 @@ const (
 	Optimal     Policy = "optimal"
 )
 
-// Method is how the model is solved.
-type Method string
-
-// Accurate keeps the Weibull lifetime and the exact timer. PhaseType is the paper's approximation of both.
-const (
-	Accurate  Method = "accurate"
-	PhaseType Method = "phase_type"
-)
-
 // HostParams are the keys that describe the host and what its outages cost.
 type HostParams struct {
 	MaxGuests      int  `json:"max_guests" help:"the most guests that the host takes" unit:"guests"`

@@ -8,6 +8,15 @@ import (
 	"rejuvd/model/phasetype"
 )
 
+// Method is how the model is solved.
+type Method string
+
+// Accurate keeps the Weibull lifetime and the exact timer. PhaseType is the paper's approximation of both.
+const (
+	Accurate  Method = "accurate"
+	PhaseType Method = "phase_type"
+)
+
 // Result is the model's output.
 type Result struct {
 	Measures
