@@ -83,6 +83,7 @@ func TestQuietNightsHelpAndSteeperLoadHurts(t *testing.T) {
 }
 
 func TestTable4(t *testing.T) {
+	skipUnderRace(t)
 	for i, setting := range settings {
 		t.Run(fmt.Sprint(setting.exponent, setting.arrivals), func(t *testing.T) {
 			fixed, optimal := solveSetting(t, i, FixedPaused), solveSetting(t, i, Optimal)

@@ -9,8 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
-
-	"rejuvd/model/internal/modeltest"
 )
 
 func logUniform(random *rand.Rand, low, high float64) float64 {
@@ -40,9 +38,7 @@ func randomHost(random *rand.Rand, mostGuests int) Host {
 }
 
 func eachRandomHost(t *testing.T, hosts, mostGuests int, check func(*testing.T, Host, *rand.Rand)) {
-	if modeltest.Race {
-		hosts = 1 + hosts/8
-	}
+	skipUnderRace(t)
 	for seed := range uint64(hosts) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 7))

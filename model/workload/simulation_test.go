@@ -99,6 +99,7 @@ func (s *simulation) check(t *testing.T, want Measures) {
 }
 
 func TestAgainstSimulation(t *testing.T) {
+	skipUnderRace(t)
 	// Lives are short, so that load, age and outages all move at a like pace and none averages out.
 	hosts := map[string]func(*HostParams){
 		"Poisson": func(*HostParams) {},

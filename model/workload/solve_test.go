@@ -18,6 +18,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func skipUnderRace(t *testing.T) {
+	if modeltest.Race {
+		t.Skip("slow under the race detector, and the model starts no goroutine")
+	}
+}
+
 func paperHost(t testing.TB, change func(*HostParams)) Host {
 	t.Helper()
 	p := Default().HostParams
