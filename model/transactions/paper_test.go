@@ -30,6 +30,7 @@ func TestPaperTwoOfSixFiguresReproduce(t *testing.T) {
 }
 
 func TestPaperBestIntervalsAreNearlyBest(t *testing.T) {
+	skipUnderRace(t)
 	for _, c := range []struct {
 		policy             Policy
 		loss, availability float64
@@ -51,6 +52,7 @@ func TestPaperBestIntervalsAreNearlyBest(t *testing.T) {
 }
 
 func TestPaperQuickRecoveryHasNoBestIntervalForAvailability(t *testing.T) {
+	skipUnderRace(t)
 	for _, policy := range []Policy{Timer, Idle} {
 		if r := solved(t, with(quickRecovery, forAvailability, func(p *Params) { p.Policy = policy })); r.Rejuvenates {
 			t.Errorf("%s: %+v", policy, r)

@@ -34,6 +34,12 @@ func solved(t testing.TB, p Params) Result {
 	return r
 }
 
+func skipUnderRace(t *testing.T) {
+	if modeltest.Race {
+		t.Skip("too slow under the race detector; the reference cases run the same search")
+	}
+}
+
 func near(t *testing.T, what string, got, want, tolerance float64) {
 	t.Helper()
 	if !(math.Abs(got-want) <= tolerance*math.Abs(want)) {
@@ -57,11 +63,9 @@ func randomParams(random *rand.Rand) Params {
 }
 
 func TestNoIntervalBeatsTheBest(t *testing.T) {
-	random, cases := rand.New(rand.NewPCG(1, 1)), 16
-	if modeltest.Race {
-		cases = 4
-	}
-	for range cases {
+	skipUnderRace(t)
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 16 {
 		p := randomParams(random)
 		cost := func(r Result) float64 {
 			return map[Objective]float64{LossProbability: r.LossProbability, Unavailability: r.Unavailability}[p.Objective]
@@ -78,6 +82,7 @@ func TestNoIntervalBeatsTheBest(t *testing.T) {
 }
 
 func TestRejuvenationNeverPaysWithoutAging(t *testing.T) {
+	skipUnderRace(t)
 	for _, shape := range []float64{0.3, 1} {
 		for _, policy := range []Policy{Timer, Idle} {
 			r := solved(t, with(func(p *Params) { p.WeibullShape, p.Policy, p.Objective, p.Capacity = shape, policy, Unavailability, 4 }))
