@@ -168,7 +168,7 @@ func sweepCell(field params.Field, digits int) string {
 }
 
 func withUnit(name, unit string) string {
-	if unit == "" {
+	if unit == "" || unit == name {
 		return name
 	}
 	return name + " (" + unit + ")"

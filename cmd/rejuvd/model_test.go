@@ -48,7 +48,7 @@ func TestModelRefusesByName(t *testing.T) {
 		"server --set vm_intervall=1":           `"vm_interval"`,
 		"server --set vm_interval=-1":           "vm_interval: -1 is impossible",
 		"server --set clock_stages=100000":      "clock_stages",
-		"server --show availabilty":             `"availability"`,
+		"server --show availabili":              `"availability"`,
 		"server --plot a.png":                   "needs --sweep",
 		"server --sweep vm_interval":            "KEY=FROM:TO",
 		"server --sweep vm_interval=1:x":        `"x" is not a finite number`,
