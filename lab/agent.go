@@ -5,7 +5,6 @@ package lab
 import (
 	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -29,39 +28,8 @@ warm_up = "2s"
 min_span = "8s"
 `
 
-// StateDir is where the host's agent keeps its state.
-func (h *Host) StateDir() string { return filepath.Join(h.Dir, "state") }
-
-// StartAgent runs rejuvd with a config that names neither state_dir nor socket.
-// When the test ends, the agent must still run, and must stop cleanly.
-func (h *Host) StartAgent(t *testing.T, config string) *Agent {
-	t.Helper()
-	a := &Agent{On: &h.Machine, program: binary, socket: filepath.Join(h.Dir, "rejuvd.sock")}
-	base := filepath.Join(h.Dir, "rejuvd")
-	h.WriteFile(t, base+".toml", fmt.Sprintf("state_dir = %q\nsocket = %q\n%s", h.StateDir(), a.socket, config))
-	wait := h.Background("sh", "-c", `echo $$ >"$1.pid"; exec "$0" run --config "$1.toml" 2>"$1.log"`, binary, base)
-	t.Cleanup(func() {
-		defer func() {
-			if t.Failed() {
-				log, _ := os.ReadFile(base + ".log")
-				t.Logf("the agent's log:\n%s", log)
-			}
-		}()
-		h.Kill(t, "TERM", h.AgentPID(t))
-		must(t, wait().Err())
-	})
-	Eventually(t, "the agent to answer", func() error { return a.Try("status").Err() })
-	return a
-}
-
-// AgentPID returns the process of the host's agent.
-func (h *Host) AgentPID(t *testing.T) int {
-	t.Helper()
-	return h.PID(t, filepath.Join(h.Dir, "rejuvd.pid"))
-}
-
 // StartAgent installs rejuvd with the shipped unit, and starts that.
-func (n *Nested) StartAgent(t *testing.T, config string) *Agent {
+func (n *Nested) StartAgent(t testing.TB, config string) *Agent {
 	t.Helper()
 	a := &Agent{On: &n.Machine, program: "/usr/local/bin/rejuvd", socket: "/run/rejuvd/rejuvd.sock"}
 	n.Put(t, binary, a.program)
@@ -87,26 +55,45 @@ func (a *Agent) Command(args ...string) []string {
 // Try runs a subcommand that may fail.
 func (a *Agent) Try(args ...string) Result { return a.On.Try(a.Command(args...)...) }
 
-func ask[Answer any](t *testing.T, a *Agent, args ...string) (answer Answer) {
+func ask[Answer any](t testing.TB, a *Agent, args ...string) (answer Answer) {
 	t.Helper()
 	must(t, json.Unmarshal([]byte(a.On.Run(t, a.Command(append(args, "--json")...)...)), &answer))
 	return answer
 }
 
 // Status fails unless the agent answers.
-func (a *Agent) Status(t *testing.T) Status {
+func (a *Agent) Status(t testing.TB) Status {
 	t.Helper()
 	return ask[Status](t, a, "status")
 }
 
 // History returns all that the agent has recorded.
-func (a *Agent) History(t *testing.T) api.History {
+func (a *Agent) History(t testing.TB) api.History {
 	t.Helper()
 	return ask[api.History](t, a, "history")
 }
 
+// LastAction returns the newest action, which may be under way.
+func (a *Agent) LastAction(t testing.TB) api.Action {
+	t.Helper()
+	actions := a.History(t).Actions
+	must(t, Expect(len(actions) > 0, "the history has no action"))
+	return actions[len(actions)-1]
+}
+
+// AwaitOutcome waits for the end of the newest action, which must have that outcome.
+func (a *Agent) AwaitOutcome(t testing.TB, outcome string) (action api.Action) {
+	t.Helper()
+	Eventually(t, "the action to end", func() error {
+		action = a.LastAction(t)
+		return Expect(action.EndedAt != nil, "it stands at %+v", action)
+	})
+	must(t, Expect(action.Outcome == outcome, "want the outcome %q, got %+v", outcome, action))
+	return action
+}
+
 // Await waits for a status that passes check, and returns it.
-func (a *Agent) Await(t *testing.T, what string, check func(Status) error) (status Status) {
+func (a *Agent) Await(t testing.TB, what string, check func(Status) error) (status Status) {
 	t.Helper()
 	Eventually(t, what, func() error {
 		status = a.Status(t)
@@ -116,7 +103,7 @@ func (a *Agent) Await(t *testing.T, what string, check func(Status) error) (stat
 }
 
 // AwaitGuests waits until the agent counts n running guests.
-func (a *Agent) AwaitGuests(t *testing.T, n int) Status {
+func (a *Agent) AwaitGuests(t testing.TB, n int) Status {
 	t.Helper()
 	return a.Await(t, fmt.Sprint(n, " guests"), func(s Status) error {
 		if s.Guests.Running == nil {
@@ -127,7 +114,7 @@ func (a *Agent) AwaitGuests(t *testing.T, n int) Status {
 }
 
 // AwaitSignal waits until the agent reports a signal.
-func (a *Agent) AwaitSignal(t *testing.T, target, name string) (signal api.Signal) {
+func (a *Agent) AwaitSignal(t testing.TB, target, name string) (signal api.Signal) {
 	t.Helper()
 	a.Await(t, target+" "+name, func(s Status) (err error) {
 		signal, err = s.Signal(target, name)
@@ -137,7 +124,7 @@ func (a *Agent) AwaitSignal(t *testing.T, target, name string) (signal api.Signa
 }
 
 // AwaitRounds waits until the agent has sampled at least n more times.
-func (a *Agent) AwaitRounds(t *testing.T, n int) Status {
+func (a *Agent) AwaitRounds(t testing.TB, n int) Status {
 	t.Helper()
 	status := a.Status(t)
 	for range n {

@@ -26,10 +26,13 @@ type Host struct {
 	Address string
 
 	init string // the id of its process 1, as seen from outside
+	// agent is set by StartAgent, and agentEnd waits for its process, if it has one.
+	agent    *Agent
+	agentEnd func() Result
 }
 
 // StartHost starts a host that runs virtlogd and libvirtd.
-func StartHost(t *testing.T) *Host {
+func StartHost(t testing.TB) *Host {
 	t.Helper()
 	h := StartBareHost(t, "host")
 	h.StartLibvirt(t)
@@ -37,7 +40,7 @@ func StartHost(t *testing.T) *Host {
 }
 
 // StartBareHost starts a host on which nothing runs yet.
-func StartBareHost(t *testing.T, name string) *Host {
+func StartBareHost(t testing.TB, name string) *Host {
 	t.Helper()
 	h := &Host{Dir: scratch(t)}
 	cmd := exec.Command("unshare", "--mount-proc", "bash", script("host.sh"), "init", name, h.Dir)
@@ -61,12 +64,12 @@ func StartBareHost(t *testing.T, name string) *Host {
 	h.wrap = func(argv []string) []string {
 		return append([]string{"nsenter", "--target", h.init, "--pid", "--mount", "--net", "--uts", "--"}, argv...)
 	}
-	h.microDisk = func(t *testing.T) string { return filepath.Join(image(t, "micro"), "boot.img") }
+	h.microDisk = func(t testing.TB) string { return filepath.Join(image(t, "micro"), "boot.img") }
 	return h
 }
 
 // StartNetwork starts n hosts, h1 and up, on a bridge that only they can reach.
-func StartNetwork(t *testing.T, n int) []*Host {
+func StartNetwork(t testing.TB, n int) []*Host {
 	t.Helper()
 	hub := StartBareHost(t, "switch")
 	hub.Run(t, "ip", "link", "add", "br0", "up", "type", "bridge")
@@ -74,7 +77,7 @@ func StartNetwork(t *testing.T, n int) []*Host {
 	for i := range hosts {
 		name := fmt.Sprintf("h%d", i+1)
 		h := StartBareHost(t, name)
-		h.Address = fmt.Sprintf("10.77.0.%d", i+1)
+		h.Address, h.consoles = fmt.Sprintf("10.77.0.%d", i+1), hub.Dir
 		// Only from outside can both namespaces be named.
 		out, err := exec.Command("ip", "link", "add", name, "netns", hub.init,
 			"type", "veth", "peer", "name", "eth0", "netns", h.init).CombinedOutput()
@@ -92,7 +95,7 @@ func StartNetwork(t *testing.T, n int) []*Host {
 func (h *Host) URI() string { return "qemu+tcp://" + h.Address + "/system" }
 
 // StartLibvirt starts virtlogd and libvirtd.
-func (h *Host) StartLibvirt(t *testing.T) {
+func (h *Host) StartLibvirt(t testing.TB) {
 	t.Helper()
 	h.Run(t, ServiceCommand("start", "virtlogd")...)
 	h.Run(t, ServiceCommand("start", "libvirtd")...)

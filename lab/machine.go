@@ -24,7 +24,9 @@ type Machine struct {
 	// wrap turns a command into one that runs it on the machine.
 	wrap func(argv []string) []string
 	// microDisk returns the path there of the Micro guest's disk.
-	microDisk func(*testing.T) string
+	microDisk func(testing.TB) string
+	// consoles is the folder for the guests' output, if other machines share it.
+	consoles string
 }
 
 // Result is how a command ended.
@@ -65,7 +67,7 @@ func (m *Machine) execute(ctx context.Context, stdin io.Reader, argv []string) R
 }
 
 // Run runs a command that must succeed, and returns its trimmed output.
-func (m *Machine) Run(t *testing.T, argv ...string) string {
+func (m *Machine) Run(t testing.TB, argv ...string) string {
 	t.Helper()
 	result := m.Try(argv...)
 	must(t, result.Err())
@@ -73,27 +75,35 @@ func (m *Machine) Run(t *testing.T, argv ...string) string {
 }
 
 // WriteFile writes a file that anyone may read and run, and makes its folder.
-func (m *Machine) WriteFile(t *testing.T, path, content string) {
+func (m *Machine) WriteFile(t testing.TB, path, content string) {
 	t.Helper()
 	must(t, m.feed(strings.NewReader(content), "install", "-D", "/dev/stdin", path).Err())
 }
 
 // Virsh runs virsh against the machine's libvirt.
-func (m *Machine) Virsh(t *testing.T, args ...string) string {
+func (m *Machine) Virsh(t testing.TB, args ...string) string {
 	t.Helper()
 	return m.Run(t, append([]string{"virsh", "-q", "-c", "qemu:///system"}, args...)...)
 }
 
 // PID reads a pid file.
-func (m *Machine) PID(t *testing.T, pidFile string) int {
+func (m *Machine) PID(t testing.TB, pidFile string) int {
 	t.Helper()
 	pid, err := strconv.Atoi(m.Run(t, "cat", pidFile))
 	must(t, err)
 	return pid
 }
 
+const bootIDFile = "/proc/sys/kernel/random/boot_id"
+
+// BootID returns the id of the machine's present boot.
+func (m *Machine) BootID(t testing.TB) string {
+	t.Helper()
+	return m.Run(t, "cat", bootIDFile)
+}
+
 // Kill sends a signal, such as "STOP", to one of the machine's processes.
-func (m *Machine) Kill(t *testing.T, signal string, pid int) {
+func (m *Machine) Kill(t testing.TB, signal string, pid int) {
 	t.Helper()
 	if pid <= 1 {
 		t.Fatalf("refusing to signal process %d", pid)
@@ -102,7 +112,7 @@ func (m *Machine) Kill(t *testing.T, signal string, pid int) {
 }
 
 // Eventually waits until check returns nil, or fails with its last error.
-func Eventually(t *testing.T, what string, check func() error) {
+func Eventually(t testing.TB, what string, check func() error) {
 	t.Helper()
 	deadline := time.Now().Add(patience)
 	for {

@@ -23,7 +23,7 @@ type Nested struct {
 }
 
 // StartNested boots a fresh copy of the image and waits until it is up.
-func StartNested(t *testing.T) *Nested {
+func StartNested(t testing.TB) *Nested {
 	t.Helper()
 	base, port := image(t, "nested"), freePort(t)
 	n := &Nested{dir: scratch(t)}
@@ -38,8 +38,25 @@ func StartNested(t *testing.T) *Nested {
 			"root@127.0.0.1", shellQuote(argv),
 		}
 	}
-	n.microDisk = func(*testing.T) string { return "/var/lib/libvirt/images/micro.img" }
+	n.microDisk = func(testing.TB) string { return "/var/lib/libvirt/images/micro.img" }
 	n.boot(t, base, port)
+	n.awaitBoot(t)
+	n.Put(t, filepath.Join(image(t, "micro"), "boot.img"), n.microDisk(t))
+	return n
+}
+
+// AwaitReboot waits until the host is up in another boot than the one given.
+func (n *Nested) AwaitReboot(t testing.TB, bootID string) {
+	t.Helper()
+	Eventually(t, "the nested host to reboot", func() error {
+		now := n.Try("cat", bootIDFile)
+		return errors.Join(now.Err(), Expect(strings.TrimSpace(now.Stdout) != bootID, "it is in the old boot"))
+	})
+	n.awaitBoot(t)
+}
+
+func (n *Nested) awaitBoot(t testing.TB) {
+	t.Helper()
 	Eventually(t, "the nested host to boot", func() error {
 		state := n.Try("systemctl", "is-system-running", "--wait")
 		// "degraded" too is a finished boot, though the command then fails.
@@ -48,11 +65,9 @@ func StartNested(t *testing.T) *Nested {
 		}
 		return state.Err()
 	})
-	n.Put(t, filepath.Join(image(t, "micro"), "boot.img"), n.microDisk(t))
-	return n
 }
 
-func (n *Nested) boot(t *testing.T, base, port string) {
+func (n *Nested) boot(t testing.TB, base, port string) {
 	t.Helper()
 	console, err := os.Create(filepath.Join(n.dir, "console.log"))
 	must(t, err)
@@ -79,7 +94,7 @@ func (n *Nested) boot(t *testing.T, base, port string) {
 }
 
 // Put copies a file into the nested host, for anyone to read and run.
-func (n *Nested) Put(t *testing.T, from, to string) {
+func (n *Nested) Put(t testing.TB, from, to string) {
 	t.Helper()
 	file, err := os.Open(from)
 	must(t, err)
@@ -88,13 +103,13 @@ func (n *Nested) Put(t *testing.T, from, to string) {
 }
 
 // Property returns a property of a unit, such as "MainPID".
-func (n *Nested) Property(t *testing.T, unit, name string) string {
+func (n *Nested) Property(t testing.TB, unit, name string) string {
 	t.Helper()
 	return n.Run(t, "systemctl", "show", "--value", "--property", name, unit)
 }
 
 // MainPID returns a service's main process, or 0.
-func (n *Nested) MainPID(t *testing.T, unit string) int {
+func (n *Nested) MainPID(t testing.TB, unit string) int {
 	t.Helper()
 	pid, err := strconv.Atoi(n.Property(t, unit, "MainPID"))
 	must(t, err)
@@ -102,7 +117,7 @@ func (n *Nested) MainPID(t *testing.T, unit string) int {
 }
 
 // DropIn adds settings to a unit, until the test ends.
-func (n *Nested) DropIn(t *testing.T, unit, settings string) {
+func (n *Nested) DropIn(t testing.TB, unit, settings string) {
 	t.Helper()
 	path := "/etc/systemd/system/" + unit + ".d/lab.conf"
 	n.WriteFile(t, path, settings)
@@ -112,7 +127,7 @@ func (n *Nested) DropIn(t *testing.T, unit, settings string) {
 	})
 }
 
-func freePort(t *testing.T) string {
+func freePort(t testing.TB) string {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)

@@ -24,11 +24,7 @@ func watchLibvirtd() string {
 func rejuvenate(t *testing.T, a *Agent, target string) api.Action {
 	t.Helper()
 	must(t, a.Try("rejuvenate", target, "--yes").Err())
-	actions := a.History(t).Actions
-	if len(actions) == 0 {
-		t.Fatal("the history has no action")
-	}
-	last := actions[len(actions)-1]
+	last := a.LastAction(t)
 	must(t, Expect(last.Target == target && last.Outcome == "done" && last.Requested, "the last action is %+v", last))
 	return last
 }

@@ -62,7 +62,7 @@ func goTool(args ...string) error {
 func script(name string) string { return filepath.Join(checkout, "lab", "scripts", name) }
 
 // scratch makes a folder that all users can enter, and removes it after the test.
-func scratch(t *testing.T) string {
+func scratch(t testing.TB) string {
 	t.Helper()
 	dir, err := os.MkdirTemp(workDir, "")
 	must(t, err)
@@ -72,7 +72,7 @@ func scratch(t *testing.T) string {
 }
 
 // image returns the folder that scripts/NAME-image.sh fills, and builds it if need be.
-func image(t *testing.T, name string) string {
+func image(t testing.TB, name string) string {
 	t.Helper()
 	cmd := exec.Command("bash", script("image.sh"), name)
 	var log bytes.Buffer
@@ -82,7 +82,7 @@ func image(t *testing.T, name string) string {
 	return string(bytes.TrimSpace(dir))
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

@@ -1,0 +1,114 @@
+//go:build lab
+
+package lab
+
+import (
+	"strings"
+	"testing"
+
+	"rejuvd/agent/api"
+)
+
+// pair is a host with a peer. Its first guest leaves first, and the other, which
+// is autostarted, has enough in its memory to be caught in mid-migration.
+type pair struct {
+	*Host
+	peer *Host
+	all  tenants
+}
+
+func startPair(t *testing.T) pair {
+	t.Helper()
+	hosts := StartNetwork(t, 2)
+	p := pair{Host: hosts[0], peer: hosts[1]}
+	first, heavy := p.StartMicro(t, "first", 16), p.Define(t, Micro{Name: "heavy", Mebibytes: 64, Filling: NewFilling(t, 64)}).Start(t)
+	p.Virsh(t, "undefine", first.Name)
+	p.Virsh(t, "autostart", heavy.Name)
+	p.all = note(t, first, heavy)
+	p.StartAgent(t, p.config())
+	return p
+}
+
+func (p pair) config(settings ...string) string {
+	return onRequest(peers(p.peer), strings.Join(settings, "\n"), firstLeavesFirst)
+}
+
+func (p pair) unharmed(t *testing.T) {
+	t.Helper()
+	p.all.areOn(t, p.Host, p.peer)
+	p.all.keptMemory(t)
+}
+
+// throttle makes the heavy guest's next migration from a host take a minute.
+func (p pair) throttle(t *testing.T, from *Host) {
+	t.Helper()
+	from.Virsh(t, "migrate-setspeed", "heavy", "1")
+}
+
+// midMigration returns when the first guest is on the peer, and the heavy one is on its way.
+func (p pair) midMigration(t *testing.T, flags ...string) (wait func() Result) {
+	t.Helper()
+	p.throttle(t, p.Host)
+	wait = request(p.Host, flags...)
+	p.all[1].AwaitJob(t, "Outgoing migration")
+	return wait
+}
+
+func TestHazardsOfMigration(t *testing.T) {
+	t.Parallel()
+	p := startPair(t)
+	inTurn(t, step{"Abort", p.abort}, step{"UnsharedDisk", p.unsharedDisk}, step{"DeadPeer", p.deadPeer},
+		step{"NoConvergence", p.noConvergence}, step{"CutLink", p.cutLink})
+}
+
+func (p pair) abort(t *testing.T) {
+	wait := p.midMigration(t)
+	must(t, p.agent.Try("abort").Err())
+	must(t, Expect(wait().Exit == 1 && !p.AskedToReboot(), "the request went through"))
+	p.agent.AwaitOutcome(t, "aborted")
+	p.unharmed(t)
+}
+
+func (p pair) unsharedDisk(t *testing.T) {
+	g := p.Define(t, Micro{Name: "rooted", Mebibytes: 16, Disk: p.NewDisk(t)}).Start(t)
+	defer p.Virsh(t, "destroy", g.Name)
+	rooted := note(t, g)
+	p.Configure(t, p.config()+"[[guest]]\nname = \"rooted\"\norder = 2\n")
+	planned := guestIn(t, ask[api.Action](t, p.agent, "rejuvenate", "host", "--dry-run"), g.Name)
+	must(t, Expect(planned.Fate == "save" && strings.Contains(planned.Why, "not on shared storage"), "left to itself, the agent plans %+v", planned))
+	wantRollback(t, p.Host, request(p.Host, "--guests", "migrate")(), "libvirt refuses")
+	rooted.areOn(t, p.Host, p.peer)
+	rooted.keptMemory(t)
+	p.all.areOn(t, p.Host, p.peer)
+}
+
+func (p pair) deadPeer(t *testing.T) {
+	p.peer.Run(t, ServiceCommand("stop", "libvirtd")...)
+	defer p.peer.Run(t, ServiceCommand("start", "libvirtd")...)
+	got := request(p.Host, "--guests", "migrate")()
+	must(t, Expect(got.Exit == 1 && strings.Contains(got.Stderr, "does not answer"), "want a refusal, got %+v", got))
+	p.all.areOn(t, p.Host)
+	wantFates(t, ask[api.Action](t, p.agent, "rejuvenate", "host", "--dry-run").Guests, 2, "save", "waiting")
+}
+
+func (p pair) noConvergence(t *testing.T) {
+	p.Configure(t, onRequest(peers(p.peer), `migrate_timeout = "3s"`, firstLeavesFirst, `fate = "save"`))
+	p.throttle(t, p.Host)
+	evacuate(t, p.Host)
+	heavy := guestIn(t, reboot(t, p.Host, "done"), "heavy")
+	must(t, Expect(heavy.Fate == "save" && strings.Contains(heavy.Why, "did not finish"), "want a fall back to a save, got %+v", heavy))
+	p.unharmed(t)
+}
+
+// The link stays down until the agent has given the migration up, which it cannot tell the peer.
+func (p pair) cutLink(t *testing.T) {
+	p.Configure(t, p.config(`migrate_timeout = "8s"`))
+	await := p.WatchLog(t)
+	wait := p.midMigration(t, "--guests", "migrate")
+	p.peer.Run(t, "ip", "link", "set", "eth0", "down")
+	await("step restore")
+	p.all[1:].keptMemory(t)
+	p.peer.Run(t, "ip", "link", "set", "eth0", "up")
+	wantRollback(t, p.Host, wait(), `guest "heavy"`)
+	p.unharmed(t)
+}
