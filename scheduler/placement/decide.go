@@ -1,0 +1,210 @@
+package placement
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"rejuvd/internal/units"
+	"rejuvd/scheduler"
+)
+
+// Decide plans the group's next moves. Waiting is the room wanted by guests that have no host yet.
+func (r Rules) Decide(hosts []Host, waiting float64) Plan {
+	g := group{Rules: r, hosts: hosts, plan: Plan{Spare: -waiting}}
+	g.survey()
+	g.callOff()
+	if r.Rejuvenate {
+		g.rejuvenate()
+	}
+	g.wake()
+	if r.PowerDown {
+		g.powerDown()
+	}
+	slices.Sort(g.plan.Unwoken)
+	return g.plan
+}
+
+// group is the state of the hosts as it will be after the moves planned so far.
+type group struct {
+	Rules
+	hosts []Host
+	plan  Plan
+
+	awake, wakers, down int
+	emptying, aged      []*Host
+	// fresh counts the sleepers that have not been asked to wake yet, and could be.
+	fresh int
+	// coming is the room of the hosts that are waking. wanted is that of due hosts that wait for it.
+	coming, wanted float64
+	// unsettled is a host that woke too lately for any to be powered down.
+	unsettled *Host
+}
+
+func (g *group) survey() {
+	for i := range g.hosts {
+		switch h := &g.hosts[i]; h.State {
+		case Awake:
+			g.join(h, 1)
+			g.plan.Spare += h.Room
+			if h.Woken && h.For < g.Settle {
+				g.unsettle(h)
+			}
+			if g.Rejuvenate && h.MayRejuvenate && h.Age >= min(g.EarlyAge, 1) && h.Age > 0 {
+				g.aged = append(g.aged, h)
+			}
+		case Emptying:
+			g.emptying = append(g.emptying, h)
+			fallthrough
+		case Rejuvenating:
+			g.down++
+			g.plan.Spare -= h.Used
+		case Waking:
+			if g.unwoken(h) {
+				g.plan.Unwoken = append(g.plan.Unwoken, h.Name)
+			} else {
+				g.coming += h.Room
+				g.unsettle(h)
+			}
+		case Asleep:
+			if h.Wakeable {
+				g.fresh++
+			}
+		}
+	}
+}
+
+// join adds a host to those that are awake, or with -1 takes it away.
+func (g *group) join(h *Host, sign int) {
+	g.awake += sign
+	if h.WakesPeers {
+		g.wakers += sign
+	}
+}
+
+func (g *group) unsettle(h *Host) {
+	if g.unsettled == nil || h.Name < g.unsettled.Name {
+		g.unsettled = h
+	}
+}
+
+// callOff keeps every emptying host if the group cannot spare them all. To keep only some would be
+// unsafe, since the one picked here may have seen an older view and gone already.
+func (g *group) callOff() {
+	var short scheduler.Reason
+	switch {
+	case len(g.emptying) == 0:
+		return
+	case !(g.plan.Spare >= g.Reserve):
+		short = reason("short", "without it %s would be free, and the reserve is %s", size(g.plan.Spare), size(g.Reserve))
+	case g.awake < g.MinAwake || g.wakers == 0:
+		short = reason("last_awake", "too few hosts would be left to wake the others")
+	}
+	slices.SortFunc(g.emptying, byName)
+	for _, h := range g.emptying {
+		why := short
+		if why.Code == "" && !(g.PowerDown && h.MaySleep && h.Wakeable) {
+			why = reason("may_not_sleep", "it may no longer sleep, or could not be woken")
+		}
+		if why.Code != "" {
+			g.move(h, Stay, why)
+			g.join(h, 1)
+			g.plan.Spare += h.size()
+			g.unsettle(h)
+		}
+	}
+}
+
+// rejuvenate takes the oldest first.
+func (g *group) rejuvenate() {
+	for h := range inOrder(g.aged, func(a, b *Host) int { return cmp.Or(cmp.Compare(b.Age, a.Age), byName(a, b)) }) {
+		if g.down >= g.MaxDown {
+			g.note("max_down", "%s waits to be rejuvenated: no slot is free", h.Name)
+			return
+		}
+		left := g.plan.Spare - g.wanted - h.size()
+		fits := left >= g.Reserve
+		switch {
+		case h.Age < 1 && (!fits || g.awake <= max(g.MinAwake, 1)):
+			g.note("no_room_early", "%s is not rejuvenated early: its peers cannot spare it", h.Name)
+			return
+		case h.Age < 1:
+			g.takeDown(h, Rejuvenate, reason("early", "it is %.0f%% of the way to being due, and %s stays free without it", 100*h.Age, size(left)))
+		case fits:
+			g.takeDown(h, Rejuvenate, reason("due", "it is due, and %s stays free without it", size(left)))
+		case g.coming > 0 || g.fresh > 0:
+			g.note("waking_first", "%s is due, and waits for a peer to wake and take its guests", h.Name)
+			g.wanted += h.size()
+			g.down++
+		default:
+			g.takeDown(h, Rejuvenate, reason("forced", "it is due, and cannot wait for room: no peer is left to wake"))
+		}
+	}
+}
+
+// powerDown takes the least loaded first, and of those the oldest, since a host that is off comes back young.
+func (g *group) powerDown() {
+	switch {
+	case g.unsettled != nil:
+		g.note("settling", "no host is powered down within %s of the waking of %s", units.Span(g.Settle), g.unsettled.Name)
+		return
+	case g.wanted > 0:
+		return
+	}
+	keep := g.Reserve + g.Margin
+	var candidates []*Host
+	willing := false
+	for i := range g.hosts {
+		if h := &g.hosts[i]; h.State == Awake && h.MaySleep && h.Wakeable && h.For >= g.Settle {
+			willing = true
+			if g.plan.Spare-h.size() >= keep {
+				candidates = append(candidates, h)
+			}
+		}
+	}
+	if !willing {
+		g.note("none_may_sleep", "no host both may sleep now and can be woken")
+		return
+	}
+	for h := range inOrder(candidates, func(a, b *Host) int {
+		return cmp.Or(cmp.Compare(a.Used, b.Used), cmp.Compare(b.Age, a.Age), byName(a, b))
+	}) {
+		left := g.plan.Spare - h.size()
+		switch {
+		case left < keep || g.plan.For(h.Name).Action != "":
+		case g.down >= g.MaxDown:
+			g.note("max_down", "%s waits to be powered down: no slot is free", h.Name)
+			return
+		case g.awake <= max(g.MinAwake, 1) || g.wakers == 0:
+			g.note("last_awake", "too few hosts would be left to wake the others")
+			return
+		case g.wakers > 1 || !h.WakesPeers:
+			g.takeDown(h, PowerDown, reason("spare", "it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
+		}
+	}
+	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.plan.Spare), size(keep))
+}
+
+func (g *group) takeDown(h *Host, action Action, why scheduler.Reason) {
+	g.move(h, action, why)
+	g.join(h, -1)
+	g.down++
+	g.plan.Spare -= h.size()
+}
+
+func (g *group) move(h *Host, action Action, why scheduler.Reason) {
+	g.plan.Moves = append(g.plan.Moves, Move{Host: h.Name, Action: action, Reason: why})
+}
+
+func (g *group) note(code, format string, args ...any) {
+	g.plan.Reasons = append(g.plan.Reasons, reason(code, format, args...))
+}
+
+// size is what the group's free room falls by when the host leaves.
+func (h *Host) size() float64 { return h.Room + h.Used }
+
+func reason(code, format string, args ...any) scheduler.Reason {
+	return scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)}
+}
+
+func size(bytes float64) string { return units.Bytes.Amount(max(bytes, 0)) }
