@@ -2,9 +2,8 @@ package agent
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
-	"os"
+	"slices"
 	"strings"
 
 	"rejuvd/agent/runbook"
@@ -13,13 +12,6 @@ import (
 	"rejuvd/estimator"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
-)
-
-const (
-	// settleTime lets a new process load its state before its signals are compared.
-	settleTime = 3
-	// lingerTime is how long the old process may outlive a remedy that reported success.
-	lingerTime = 30
 )
 
 // action is the one remedy that is under way.
@@ -34,6 +26,8 @@ type action struct {
 	run      *runbook.Run
 	endRun   context.CancelFunc
 	runEnded chan struct{}
+	// lastBook is what the run returned. It may be read once runEnded is closed.
+	lastBook *store.Runbook
 }
 
 func (act *action) replaces(t *target) bool {
@@ -73,6 +67,26 @@ func (a *Agent) draft(t *target, r remedy, plan runbook.Plan, decision scheduler
 		}
 	}
 	return record
+}
+
+// describeJob says what a runbook will do: "migrate 2 guests, save 1 guest and reboot".
+func describeJob(book *store.Runbook) string {
+	if book.Only != "" {
+		if len(book.Guests) == 1 && book.Guests[0].Fate == store.Cold {
+			return "shut the guest down and start it again"
+		}
+		return "save the guest and resume it in a fresh QEMU process"
+	}
+	var steps []string
+	for _, way := range []struct {
+		fate store.Fate
+		verb string
+	}{{store.Drain, "drain"}, {store.Migrate, "migrate"}, {store.Save, "save"}, {store.Cold, "shut down"}} {
+		if n := len(slices.DeleteFunc(slices.Clone(book.Guests), func(g store.Guest) bool { return g.Fate != way.fate })); n > 0 {
+			steps = append(steps, way.verb+" "+units.Counted(float64(n), "guest"))
+		}
+	}
+	return strings.TrimPrefix(strings.Join(steps, ", ")+" and reboot the host", " and ")
 }
 
 // begin journals an action, and only then carries it out.
@@ -123,75 +137,6 @@ func (a *Agent) resumeAction() {
 	}
 }
 
-// followAction waits for the service to come back, and checks that its signals fell.
-func (a *Agent) followAction() {
-	act := a.action
-	if act == nil || !act.applied {
-		return
-	}
-	if act.run != nil {
-		a.verifyRunbook(act)
-		return
-	}
-	waited, timeout := a.now.Host-act.appliedAt, a.config.Restart.Timeout.Seconds()
-	t := a.targets[act.record.Target]
-	if t == nil || t.seen != a.now {
-		if waited > timeout {
-			a.finish(store.Failed, "the service did not come back within "+units.Span(timeout)+"; start it yourself")
-		}
-		return
-	}
-	goals, missed := act.measure(t)
-	if !act.replaces(t) {
-		settling := a.now.Host-t.epoch.Start.Host < min(settleTime, a.config.Detect.WarmUp.Seconds())
-		switch {
-		case settling && waited <= timeout:
-		case len(missed) > 0:
-			a.finish(store.Ineffective, "it restarted, but "+strings.Join(missed, ", and "))
-		default:
-			a.finish(store.Done, "")
-		}
-		return
-	}
-	switch {
-	case waited <= min(lingerTime, timeout):
-	case goals > 0 && len(missed) == 0: // a command may cure a service without restarting it
-		a.finish(store.Done, "the same process still runs")
-	case act.resumed:
-		a.finish(store.Failed, "the agent stopped before the restart took place")
-	case goals > 0:
-		act.record.KeptProcess = true
-		a.finish(store.Ineffective, "the same process still runs, and "+strings.Join(missed, ", and "))
-	default:
-		a.finish(store.Failed, "it reported success, but the same process still runs")
-	}
-}
-
-// measure notes each signal's value now, and lists the goals that are not met.
-func (act *action) measure(t *target) (goals int, missed []string) {
-	effects := make([]store.Effect, len(act.record.Effects))
-	for i, effect := range act.record.Effects {
-		if s := t.signal(effect.Signal); s != nil {
-			value := s.Value
-			effect.After = &value
-		}
-		if effects[i] = effect; effect.Goal == nil {
-			continue
-		}
-		goals++
-		if effect.After == nil && effect.Signal == guestMemorySignal { // a guest that boots has yet to report
-			continue
-		} else if effect.After == nil {
-			missed = append(missed, effect.Signal+" can no longer be read")
-		} else if *effect.After >= *effect.Goal {
-			unit := units.Unit(effect.Unit)
-			missed = append(missed, fmt.Sprintf("%s is %s, not below %s", effect.Signal, unit.Amount(*effect.After), unit.Amount(*effect.Goal)))
-		}
-	}
-	act.record.Effects = effects
-	return goals, missed
-}
-
 func (a *Agent) finish(outcome store.Outcome, detail string) {
 	record, end := a.action.record, a.now
 	a.action = nil
@@ -210,15 +155,4 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 	a.tellOf(event, record)
 	a.log.Log(context.Background(), level, string(outcome)+": "+record.Detail,
 		"event", "action_"+string(outcome), "action", record.ID, "target", record.Target, "effects", actionOf(record).Changes())
-}
-
-func (a *Agent) tellOf(event webhook.Event, record store.Action) {
-	a.tell(webhook.Message{Event: event, Target: record.Target, Text: record.Detail, Action: new(actionOf(record))})
-}
-
-func (a *Agent) tell(message webhook.Message) {
-	message.At = a.now.Wall
-	message.Host, _ = os.Hostname() // the message is worth sending without
-	message.Text = fmt.Sprintf("rejuvd on %s, %s: %s: %s", message.Host, message.Target, message.Event, message.Text)
-	a.webhook.Send(a.config.Hooks.Webhook, message)
 }

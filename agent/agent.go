@@ -47,6 +47,8 @@ type Agent struct {
 	now      store.Moment
 	round    collector.Round
 	targets  map[string]*target
+	// outlivesRemedy holds the services whose last remedy neither helped nor ended their process, in any boot.
+	outlivesRemedy map[string]bool
 	// starts counts the guest starts seen in this boot.
 	starts    int
 	action    *action
@@ -75,7 +77,7 @@ func New(config configs.Config, log *slog.Logger) (*Agent, error) {
 func open(config configs.Config, log *slog.Logger, host machine, clock hostClock) (*Agent, error) {
 	a := &Agent{
 		log: log, config: config, machine: host, clock: clock,
-		work: make(chan job), stopped: make(chan struct{}), targets: map[string]*target{},
+		work: make(chan job), stopped: make(chan struct{}), targets: map[string]*target{}, outlivesRemedy: map[string]bool{},
 		calendar: config.Rejuvenation.Calendar(), planning: make(chan struct{}, 1),
 	}
 	notices, err := a.openState()

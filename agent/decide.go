@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"rejuvd/agent/store"
-	"rejuvd/agent/webhook"
 	"rejuvd/configs"
 	"rejuvd/estimator"
 	"rejuvd/internal/units"
@@ -23,20 +22,31 @@ const (
 )
 
 func (a *Agent) decide() {
-	for _, t := range a.sortedTargets() {
+	gentlerIsDue := false
+	for _, t := range a.gentlestFirst() {
 		if a.action.replaces(t) {
 			continue
 		}
 		rules, state := a.rulesFor(t), a.stateOf(t)
 		if rules.Decide(state).Step != scheduler.Act {
 			t.obstacles = nil
-		} else if a.action == nil && !t.checking && a.now.Host >= t.nextCheck {
+		} else if a.action == nil && !t.checking && (t.name != hostTarget || !gentlerIsDue) && a.now.Host >= t.nextCheck {
 			a.checkThenAct(t)
 		}
 		state.Obstacles = append(state.Obstacles, t.obstacles...)
 		a.setDecision(t, rules.Decide(state))
+		gentlerIsDue = gentlerIsDue || t.decision.Step == scheduler.Act && strings.HasPrefix(t.name, servicePrefix)
 	}
 	a.warnOfMissedWindows()
+}
+
+// gentlestFirst puts the host last, so that a restart that is due comes before a reboot.
+func (a *Agent) gentlestFirst() []*target {
+	targets := slices.DeleteFunc(a.sortedTargets(), func(t *target) bool { return t.name == hostTarget })
+	if host := a.targets[hostTarget]; host != nil {
+		targets = append(targets, host)
+	}
+	return targets
 }
 
 // rulesFor keeps only the remedies that guests notice to the windows.
@@ -109,7 +119,7 @@ func (a *Agent) agingSignals(t *target) (aging []scheduler.AgingSignal) {
 // the same process running. Where a fresh process did not help, neither would a fresh boot.
 func (a *Agent) beyondRestart() (stuck []*target) {
 	for _, t := range a.sortedTargets() {
-		if t.outlivedRemedy && a.onlyOnRequest(t, nil) == "" {
+		if a.outlivesRemedy[t.name] && a.onlyOnRequest(t, nil) == "" {
 			stuck = append(stuck, t)
 		}
 	}
@@ -140,12 +150,7 @@ func (a *Agent) setDecision(t *target, decision scheduler.Decision) {
 	same := decision.Step == t.decision.Step &&
 		slices.EqualFunc(decision.Reasons, t.decision.Reasons, func(x, y scheduler.Reason) bool { return x.Code == y.Code })
 	t.decision = decision
-	if decision.Step == scheduler.Leave {
-		t.planAnnounced = false
-	} else if decision.Step != scheduler.Report && !t.planAnnounced && a.config.Mode == configs.Act {
-		t.planAnnounced = true
-		a.tell(webhook.Message{Event: webhook.Planned, Target: t.name, Text: decision.Explanation(), Decision: new(a.decisionOf(t))})
-	}
+	a.tellOfPlan(t)
 	if same || decision.Step == scheduler.Leave || decision.Step == scheduler.Act {
 		return
 	}

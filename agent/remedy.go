@@ -57,8 +57,10 @@ func (a *Agent) remedyFor(t *target, asked store.Fate) (r remedy, whyNot string)
 // ownRemedy is the one that the agent uses unasked. Only a guest's reboot cures what grows inside it.
 func (a *Agent) ownRemedy(t *target) (remedy, string) {
 	var fate store.Fate
-	if s := t.signal(guestMemorySignal); s != nil && a.renewRule(t) == configs.RenewReboot && a.verdict(s).Verdict == estimator.Aging {
-		fate = store.Cold
+	if s := t.signal(guestMemorySignal); s != nil && a.renewRule(t) == configs.RenewReboot {
+		if found := a.verdict(s); found.Verdict == estimator.Aging && found.Forecast != nil && found.Forecast.Estimate <= a.config.Detect.Horizon.Seconds() {
+			fate = store.Cold
+		}
 	}
 	return a.remedyFor(t, fate)
 }
@@ -121,7 +123,10 @@ func (a *Agent) onlyOnRequest(t *target, aging []scheduler.AgingSignal) string {
 func isOfTheProcess(s scheduler.AgingSignal) bool { return s.Name != guestMemorySignal }
 
 func (a *Agent) renewRule(t *target) string {
-	return a.config.RuleFor(strings.TrimPrefix(t.name, guestPrefix)).Renew
+	if guest, isGuest := strings.CutPrefix(t.name, guestPrefix); isGuest {
+		return a.config.RuleFor(guest).Renew
+	}
+	return ""
 }
 
 func (a *Agent) watchOf(t *target) (configs.Watch, bool) {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"rejuvd/agent/api"
+	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/collector"
@@ -44,7 +45,6 @@ type fakeHost struct {
 	// remedy replaces the restart.
 	remedy  func() error
 	applied int
-	guests  runbook.World
 }
 
 func (h *fakeHost) memory() float64 { return h.base + h.leak*(h.uptime-h.startedAt) }
@@ -80,7 +80,7 @@ func (h *fakeHost) collect(context.Context) collector.Round {
 func (h *fakeHost) failures(context.Context, string) (systemd.Failures, error) { return h.failure, nil }
 func (h *fakeHost) restarter() restarter                                       { return h }
 func (h *fakeHost) reconfigure(configs.Config) error                           { return nil }
-func (h *fakeHost) world(func() store.Moment) runbook.World                    { return h.guests }
+func (h *fakeHost) world(func() store.Moment) runbook.World                    { return fakeworld.New() }
 func (h *fakeHost) close()                                                     {}
 
 func (h *fakeHost) Check(context.Context, runbook.Service) []scheduler.Reason { return h.obstacles }
@@ -219,7 +219,7 @@ func (r *rig) wantOutcomes(want ...string) {
 
 func (r *rig) wantDecision(step, code string) {
 	r.Helper()
-	all := r.agent.Status().Decisions
+	all := slices.DeleteFunc(slices.Clone(r.agent.Status().Decisions), func(d api.Decision) bool { return d.Target != "service:app" })
 	if len(all) != 1 || all[0].Step != step || !slices.ContainsFunc(all[0].Reasons, func(why api.Reason) bool { return why.Code == code }) {
 		r.Fatalf("decisions = %+v, want %s because of %s", all, step, code)
 	}

@@ -36,15 +36,13 @@ type target struct {
 	signals []*signal
 	// cured is when a remedy last helped without ending this run. Earlier samples are not judged.
 	cured *store.Moment
-	// outlivedRemedy means that the last remedy neither helped nor ended this run.
-	outlivedRemedy bool
 	// agedSince holds the signals that were aging when the agent last stopped.
 	agedSince map[string]float64
 
 	decision  scheduler.Decision
 	obstacles []scheduler.Reason
-	// planAnnounced is set once the webhook has heard of the plan.
-	planAnnounced bool
+	// These are set once the webhook has heard of the plan, and that no window comes in time for it.
+	planAnnounced, missAnnounced bool
 	// checking is set while the safety checks run.
 	checking  bool
 	nextCheck float64
@@ -111,11 +109,10 @@ func (a *Agent) rebootedByAgent(bootID string) bool {
 }
 
 func (a *Agent) noteCure(record store.Action) {
-	t := a.targets[record.Target]
-	if t == nil || t.epoch.Instance != record.Instance {
-		return
+	if record.Outcome == store.Done || record.Outcome == store.Ineffective {
+		a.outlivesRemedy[record.Target] = record.KeptProcess && record.Outcome == store.Ineffective
 	}
-	if t.outlivedRemedy = record.KeptProcess; record.Outcome == store.Done {
+	if t := a.targets[record.Target]; t != nil && t.epoch.Instance == record.Instance && record.Outcome == store.Done {
 		t.cured = record.End
 		for _, s := range t.signals {
 			s.assessment, s.nextJudged = notJudged, a.now.Host
@@ -183,9 +180,13 @@ func (a *Agent) beginEpoch(seen collector.Target, known []store.Epoch) store.Epo
 
 func (a *Agent) endEpoch(ctx context.Context, t *target, successor collector.Process) *store.Epoch {
 	t.epoch.End, t.epoch.Ending = &t.seen, store.Stopped
+	reexecuted := successor.PID != 0 && successor == t.process
+	if a.action.replaces(t) && a.action.run == nil {
+		a.action.record.KeptProcess = reexecuted
+	}
 	if a.action.replaces(t) || a.action.evacuates(t) {
 		t.epoch.Ending = store.Rejuvenated
-	} else if successor.PID != 0 && successor == t.process {
+	} else if reexecuted {
 		t.epoch.Ending = store.Reexecuted
 	} else if failures := a.unitFailures(ctx, t); failures.Result != "success" || failures.Restarts > t.restarts {
 		t.epoch.Ending = store.Crashed

@@ -5,7 +5,10 @@ import (
 	"testing"
 )
 
-const aWatch = "[[watch]]\nname = 'a'\nunit = 'a'\n"
+const (
+	aWatch  = "[[watch]]\nname = 'a'\nunit = 'a'\n"
+	reboots = "[rejuvenation]\n"
+)
 
 // Each mistake is a file, the start of its error, and a part of the fix.
 var mistakes = [][3]string{
@@ -43,7 +46,7 @@ var mistakes = [][3]string{
 	{"[metrics]\nlisten = '19100'", `line 2: metrics.listen is "19100"`, `"127.0.0.1:19100"`},
 	{"state_dir = '~/state'", `line 1: "~/state" is not expanded`, "in full"},
 	{aWatch + "restart = 'reload-it'", "line 4: watch.restart must be", "a list"},
-	{aWatch + "restart = []", `line 4: watch "a" has an empty restart command`, "leave the key out"},
+	{aWatch + "restart = []", `line 4: the restart command of watch "a" is empty`, "leave the key out"},
 	{aWatch + "restart = ['systemctl restart a']", "line 4: the restart command", "each word its own quotes"},
 	{aWatch + "memory_limit = 2048", `line 4: watch "a" has a memory_limit of 2048 bytes`, "add a unit"},
 	{aWatch + "process = 'a'", `line 1: watch "a" needs`, "exactly one of"},
@@ -51,6 +54,31 @@ var mistakes = [][3]string{
 	{aWatch + "[[watch]]\nunit = 'b'\nname = 'b c'", `line 6: a watch is named "b c"`, "no spaces"},
 	{aWatch + "[[watch]]\nunit = 'b'\nname = 'a'", `line 6: two watches are named "a"`, "a name of its own"},
 	{aWatch + "[[watch]]\nunit = 'a.service'\nname = 'b'", `line 4: watches "a" and "b" watch the same`, "remove one"},
+	{reboots + "guests = 'suspend'", `line 2: rejuvenation.guests`, `"save"`},
+	{reboots + "guests = 'migrate'", `line 2: rejuvenation.guests is "migrate"`, "no peers"},
+	{reboots + "peers = ['hv2']", `line 2: rejuvenation.peers has "hv2"`, "qemu+tls://hv2/system"},
+	{reboots + "peers = 'qemu+tls://hv2/system'", "line 2: rejuvenation.peers must be", "a list"},
+	{reboots + "self_uri = 'hv1:16509'", "line 2: rejuvenation.self_uri has", "write it like"},
+	{reboots + "parallel = 0", "line 2: rejuvenation.parallel is 0", "1 to 64"},
+	{reboots + "reboot = []", "line 2:", "leave the key out"},
+	{reboots + "reboot = ['systemctl reboot']", "line 2:", "each word its own quotes"},
+	{reboots + "kexec = true\nreboot = ['x']", "line 2: rejuvenation.kexec", "remove one"},
+	{reboots + "windows = ['Sat 02:00-06:00']", `line 2: "Sat 02:00-06:00" is no window`, `"Sat 02:00 4h"`},
+	{reboots + "windows = [\n'Sat 02:00 4h',\n'Son 02:00 4h']", `line 4: "Son 02:00 4h" is no window`, "names no day"},
+	{reboots + "windows = 'Sat 02:00 4h'", "line 2: rejuvenation.windows must be", "a list of windows"},
+	{reboots + "windows = [{}]", "line 2: rejuvenation.windows", `"Sat 02:00 4h"`},
+	{reboots + "time_zone = 'CEST'", `line 2: rejuvenation.time_zone "CEST"`, "Europe/Berlin"},
+	{reboots + "budget = -1", "line 2: rejuvenation.budget is -1", "0 or more"},
+	{reboots + "blocker_files = ['']", "line 2: rejuvenation.blocker_files", "remove it"},
+	{reboots + "blocker_commands = ['pgrep', 'backup']", "line 2: rejuvenation.blocker_commands must be", "a list of commands"},
+	{reboots + "blocker_commands = [[]]", "line 2:", "empty"},
+	{reboots + "save_timeout = '0s'", "line 2: rejuvenation.save_timeout", "at least"},
+	{"[hooks]\nundrain = ['x']", "line 2: hooks.undrain", "set both"},
+	{"[hooks]\nwebhook = 'alerts.example.org'", "line 2: hooks.webhook", "https://"},
+	{"[[guest]]\nname = 'a'\n[[guest]]\nfate = 'save'", "line 3: this guest rule has no name", "add one"},
+	{"[[guest]]\nname = 'db['", `line 2: "db[" is a malformed pattern`, "before a ["},
+	{"[[guest]]\nname = 'a'\nfate = 'skip'", `line 3: guest "a" has fate = "skip"`, `"never"`},
+	{"[[guest]]\nname = 'a'\nfate = 'never'\nrenew = 'save'", `line 4: guest "a" is never`, "remove fate or renew"},
 	{"mode = ''\nlog.level = ''", "line 1: mode", "\nline 2: log.level"},
 }
 

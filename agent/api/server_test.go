@@ -24,7 +24,6 @@ import (
 )
 
 type fakeBackend struct {
-	Backend
 	series  []Series
 	refusal error
 	acted   atomic.Int32
@@ -48,6 +47,25 @@ func (*fakeBackend) Action(id uint64) (Action, bool) { return Action{ID: id}, id
 func (b *fakeBackend) Rejuvenate(_ context.Context, r Request) (Action, error) {
 	b.acted.Add(1)
 	return Action{Target: r.Target, Detail: fmt.Sprint("dry run: ", r.DryRun)}, b.refusal
+}
+
+func (*fakeBackend) Plan(context.Context) (Plan, error) {
+	return Plan{Guests: []Guest{{Name: "db", Fate: "save"}}}, nil
+}
+
+func (b *fakeBackend) Hold(_ context.Context, r HoldRequest) (HoldState, error) {
+	b.acted.Add(1)
+	return HoldState{Hold: &Hold{Reason: r.Reason + r.For}}, nil
+}
+
+func (b *fakeBackend) Release(context.Context) (HoldState, error) {
+	b.acted.Add(1)
+	return HoldState{}, nil
+}
+
+func (b *fakeBackend) Abort(context.Context) (Action, error) {
+	b.acted.Add(1)
+	return Action{ID: 7}, nil
 }
 
 func check(t *testing.T, err error) {
@@ -105,6 +123,21 @@ func TestRoutes(t *testing.T) {
 	}
 	if got, err := client.Rejuvenate(ctx, Request{Target: "host", DryRun: true}); err != nil || got.Target != "host" || got.Detail != "dry run: true" {
 		t.Errorf("rejuvenate: %+v, %v", got, err)
+	}
+	if got, err := client.Plan(ctx); err != nil || got.Guests[0].Fate != "save" {
+		t.Errorf("plan: %+v, %v", got, err)
+	}
+	if got, err := client.Hold(ctx, HoldRequest{Reason: "audit ", For: "1h"}); err != nil || got.Hold.Reason != "audit 1h" {
+		t.Errorf("hold: %+v, %v", got, err)
+	}
+	if got, err := call[HoldState](ctx, client, http.MethodPost, "/v1/hold", nil); err != nil || got.Hold == nil {
+		t.Errorf("hold with no body: %+v, %v", got, err)
+	}
+	if got, err := client.Release(ctx); err != nil || got.Hold != nil {
+		t.Errorf("release: %+v, %v", got, err)
+	}
+	if got, err := client.Abort(ctx); err != nil || got.ID != 7 {
+		t.Errorf("abort: %+v, %v", got, err)
 	}
 }
 
@@ -166,6 +199,11 @@ func TestBadRequestsNeverReachTheBackend(t *testing.T) {
 		{"GET /v1/samples?target=%zz", "", 400, "bad query"},
 		{"POST /v1/status", "", 405, "takes GET"},
 		{"GET /v1/rejuvenate", `{"target":"host"}`, 405, "takes POST"},
+		{"GET /v1/hold", "", 405, "takes POST"},
+		{"GET /v1/release", "", 405, "takes POST"},
+		{"GET /v1/abort", "", 405, "takes POST"},
+		{"POST /v1/hold", `{"until":"1h"}`, 400, `unknown field "until"`},
+		{"POST /v1/hold?for=1h", "", 400, "no query"},
 		{"POST /v1/rejuvenate", "", 400, "send a body like"},
 		{"POST /v1/rejuvenate", "null", 400, "no target"},
 		{"POST /v1/rejuvenate", `{"target":`, 400, "unexpected EOF"},
@@ -209,8 +247,12 @@ func TestOthersMayReadButNotAct(t *testing.T) {
 			client := serve(t, server)
 			_, err := client.Status(t.Context())
 			check(t, err)
-			_, err = client.Rejuvenate(t.Context(), Request{Target: "host"})
-			wantFailure(t, err, http.StatusForbidden, "sudo")
+			_, err = client.Plan(t.Context())
+			check(t, err)
+			for _, route := range []string{"rejuvenate", "hold", "release", "abort"} {
+				_, err = post[Action](t.Context(), client, "/v1/"+route, Request{Target: "host"})
+				wantFailure(t, err, http.StatusForbidden, "sudo")
+			}
 			if backend.acted.Load() != 0 {
 				t.Error("the backend acted")
 			}

@@ -45,8 +45,7 @@ var (
 	guestStarts   = describe("guest_starts_total", "Guest starts seen in this boot.")
 	storage       = describe("storage_bytes", "Size of the sample file.")
 	problem       = describe("problem", "1 for each trouble in the agent itself.", "kind")
-
-	held = describe("held", "1 while the agent is on hold.")
+	held          = describe("held", "1 while the agent is on hold.")
 
 	signalValue = describe("signal_value", "Latest value of a signal.", "target", "signal", "unit")
 	signalLimit = describe("signal_limit", "Value at which a signal runs out.", "target", "signal", "unit")

@@ -24,6 +24,7 @@ func (sample) Status() api.Status {
 		Context:    []api.Reading{{Target: "host", Signal: "cpu", Unit: "ratio", Value: 0.5}},
 		Decisions:  []api.Decision{{Target: "service:x", Step: "wait", DueInSeconds: new(7.0)}},
 		Collectors: []api.Collector{{Name: "libvirt"}},
+		Hold:       &api.Hold{},
 		Problems:   []api.Problem{{Kind: "journal"}},
 	}
 }
@@ -51,6 +52,7 @@ func TestScrape(t *testing.T) {
 		`rejuvd_signal_exhausted_in_seconds{bound="high",signal="memory",` + guest + `} +Inf`,
 		`rejuvd_action_due_in_seconds{target="service:x"} 7`,
 		`rejuvd_actions_total{outcome="done",remedy="restart-unit",target="service:x"} 2`,
+		`rejuvd_held 1`,
 		`rejuvd_actions_in_progress 1`,
 		`rejuvd_collector_up{collector="libvirt"} 0`,
 		`rejuvd_problem{kind="journal"} 1`,
