@@ -76,6 +76,8 @@ var mistakes = [][3]string{
 	{"[hooks]\nundrain = ['x']", "line 2: hooks.undrain", "set both"},
 	{"[hooks]\nwebhook = 'alerts.example.org'", "line 2: hooks.webhook", "https://"},
 	{"[[guest]]\nname = 'a'\n[[guest]]\nfate = 'save'", "line 3: this guest rule has no name", "add one"},
+	{"[[guest]]\nname = 'db*'\n[[guest]]\nname = 'db1'\nfate = 'never'", `line 4: the rule for "db1" never applies`, "move it up"},
+	{"[[guest]]\nname = '*'\n[[guest]]\nname = 'db*'", `line 4: the rule for "db*" never applies`, "move it up"},
 	{"[[guest]]\nname = 'db['", `line 2: "db[" is a malformed pattern`, "before a ["},
 	{"[[guest]]\nname = 'a'\nfate = 'skip'", `line 3: guest "a" has fate = "skip"`, `"never"`},
 	{"[[guest]]\nname = 'a'\nfate = 'never'\nrenew = 'save'", `line 4: guest "a" is never`, "remove fate or renew"},

@@ -19,6 +19,8 @@ const (
 	RenewReboot = "reboot"
 )
 
+const mostGuestRules = 1000
+
 // Rejuvenation is the [rejuvenation] table: how and when the host is rebooted, and guests are renewed.
 type Rejuvenation struct {
 	Guests    string   `toml:"guests"`
@@ -139,8 +141,17 @@ func (h Hooks) validate(f *faults) {
 		"hooks.webhook", `hooks.webhook is no web address; write it like "https://alerts.example.org/rejuvd"`)
 }
 
-func (g Guest) validate(f *faults, number int) {
+// hides reports whether a later rule can never apply. Of two patterns, it knows only the plain cases.
+func (g Guest) hides(later Guest) bool {
+	matches, _ := path.Match(g.Name, later.Name)
+	return g.Name == "*" || g.Name == later.Name || matches && !strings.ContainsAny(later.Name, `*?[\`)
+}
+
+func (g Guest) validate(f *faults, number int, earlier []Guest) {
 	table := nthTable("guest", number)
+	if i := slices.IndexFunc(earlier, func(e Guest) bool { return e.hides(g) }); i >= 0 && g.Name != "" {
+		f.unless(false, table+".name", "the rule for %q never applies, since the one for %q comes first; move it up, or merge the two", g.Name, earlier[i].Name)
+	}
 	f.unless(g.Name != "", table, `this guest rule has no name; add one, like name = "db*"`)
 	_, err := path.Match(g.Name, "")
 	f.unless(err == nil, table+".name", `%q is a malformed pattern; put \\ before a [ that is part of the name`, g.Name)

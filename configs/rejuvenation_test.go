@@ -1,6 +1,8 @@
 package configs
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 )
@@ -11,6 +13,16 @@ func TestTheFirstRuleThatMatchesApplies(t *testing.T) {
 		if got := config.RuleFor(guest).Order; got != want {
 			t.Errorf("%s has rule %d, want %d", guest, got, want)
 		}
+	}
+}
+
+func TestTooManyRulesAreRefused(t *testing.T) {
+	var text strings.Builder
+	for i := range mostGuestRules + 1 {
+		fmt.Fprintf(&text, "[[guest]]\nname = 'g%d'\n", i)
+	}
+	if _, err := parse([]byte(text.String())); err == nil || !strings.Contains(err.Error(), "line 2001: there are more than 1000") {
+		t.Errorf("got %v", err)
 	}
 }
 
