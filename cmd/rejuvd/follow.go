@@ -37,6 +37,7 @@ func follow(cmd *cobra.Command, client *api.Client, action api.Action) (api.Acti
 		}
 		next, err := client.Action(cmd.Context(), action.ID)
 		if err != nil && cmd.Context().Err() == nil && readyToReboot(action) { // the shutdown has ended the daemon
+			cmd.PrintErrln("The guests are away and the daemon no longer answers, as happens when the host goes down.")
 			action.Phase = rebooting
 			return action, nil
 		} else if err != nil {

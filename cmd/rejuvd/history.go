@@ -56,7 +56,8 @@ func writeHistory(out io.Writer, history api.History, all bool) error {
 			page.line("  effect: %s", changes)
 		}
 		for _, guest := range action.Guests {
-			page.line("  guest:  %s (%s)", guest.Progress(), guest.Fate)
+			guest.Name += " (" + guest.Fate + ")"
+			page.line("  guest:  %s", guest.Progress())
 		}
 	}
 	events := history.Events

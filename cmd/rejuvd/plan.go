@@ -35,7 +35,7 @@ func newPlanCommand() *cobra.Command {
 func writePlan(out io.Writer, plan api.Plan) error {
 	page := newPage(out)
 	if len(plan.Decisions) == 0 {
-		page.line("Nothing ages, so nothing is planned.")
+		page.line("Nothing is seen to age, so nothing is planned.")
 	}
 	for _, d := range plan.Decisions {
 		when := d.Step
