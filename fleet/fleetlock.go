@@ -1,0 +1,101 @@
+package fleet
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+const longestLockAnswer = 4 << 10
+
+// FleetLock takes slots from a server of the protocol that Fedora CoreOS uses. The server sets the limit.
+type FleetLock struct{ settings Settings }
+
+// NewFleetLock connects at each request.
+func NewFleetLock(settings Settings) *FleetLock { return &FleetLock{settings} }
+
+// Take gets this host a slot. Taking it again is harmless.
+func (f *FleetLock) Take(ctx context.Context) error {
+	return f.post(ctx, "pre-reboot", f.settings.Name)
+}
+
+// Give returns this host's slot.
+func (f *FleetLock) Give(ctx context.Context) error { return f.Unlock(ctx, f.settings.Name) }
+
+// Unlock frees any host's slot.
+func (f *FleetLock) Unlock(ctx context.Context, holder string) error {
+	return f.post(ctx, "steady-state", holder)
+}
+
+type lockRequest struct {
+	Client struct {
+		ID    string `json:"id"`
+		Group string `json:"group"`
+	} `json:"client_params"`
+}
+
+func (f *FleetLock) post(ctx context.Context, route, id string) error {
+	var body lockRequest
+	body.Client.ID, body.Client.Group = id, f.settings.Group
+	data, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimRight(f.settings.Endpoints[0], "/")+"/v1/"+route, bytes.NewReader(data))
+	if err != nil {
+		return err
+	}
+	request.Header.Set("fleet-lock-protocol", "true")
+	request.Header.Set("Content-Type", "application/json")
+	client, err := f.prepare(request)
+	if err != nil {
+		return err
+	}
+	response, err := client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		err = failure.Err
+	}
+	if err != nil {
+		return fmt.Errorf("the FleetLock server %s does not answer: %w", request.URL.Host, err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	return readLockAnswer(request.URL.Host, response.StatusCode, response.Body)
+}
+
+func (f *FleetLock) prepare(request *http.Request) (*http.Client, error) {
+	security, err := f.settings.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	password, err := f.settings.password()
+	if err != nil {
+		return nil, err
+	}
+	if f.settings.User != "" {
+		request.SetBasicAuth(f.settings.User, password)
+	}
+	return &http.Client{
+		Timeout:   f.settings.Timeout,
+		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: security, DisableKeepAlives: true},
+		// A login page at the end of a redirect would answer 200.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}, nil
+}
+
+// readLockAnswer goes by the body, since a common server answers 500 when its slots are merely full.
+func readLockAnswer(server string, code int, body io.Reader) error {
+	if code == http.StatusOK {
+		return nil
+	}
+	var failure struct{ Kind, Value string }
+	if json.NewDecoder(io.LimitReader(body, longestLockAnswer)).Decode(&failure) != nil || failure.Kind == "" {
+		return fmt.Errorf("%s answered %d %s, which is not FleetLock's protocol; check fleet.fleetlock", server, code, http.StatusText(code))
+	}
+	return Refusal(fmt.Sprintf("the FleetLock server %s says %.200q (%.50q)", server, failure.Value, failure.Kind))
+}
