@@ -57,6 +57,8 @@ type Micro struct {
 	Filling string
 	// Pulse is a pair of pipes, PULSE.in and PULSE.out. It writes a byte to the second every 10 ms.
 	Pulse string
+	// System and Devices are more XML for the domain, and for its <devices>.
+	System, Devices string
 }
 
 // StartMicro starts a plain Micro, and waits until it counts.
@@ -69,8 +71,8 @@ func (m *Machine) StartMicro(t testing.TB, name string, mebibytes int) *Guest {
 func (m *Machine) Define(t testing.TB, micro Micro) *Guest {
 	t.Helper()
 	system := `<os><type arch='x86_64' machine='pc'>hvm</type></os>
-  <memoryBacking><allocation mode='immediate'/></memoryBacking>`
-	devices := `<memballoon model='none'/>`
+  <memoryBacking><allocation mode='immediate'/></memoryBacking>` + micro.System
+	devices := `<memballoon model='none'/>` + micro.Devices
 	if micro.Obedient {
 		system += `<features><acpi/></features>`
 	}

@@ -63,7 +63,8 @@ func TestHazardsOfOneHost(t *testing.T) {
 		h.Define(t, Micro{Name: "deaf", Mebibytes: 16, Disk: h.disk, Filling: NewFilling(t, 16)}).Start(t))
 	h.StartAgent(t, onRequest())
 	inTurn(t, step{"DeafGuest", h.deafGuest}, step{"FullDisk", h.fullDisk}, step{"IdleRebootCommand", h.idleRebootCommand},
-		step{"LateGuestAndLateLibvirtd", h.lateGuestAndLateLibvirtd}, step{"DamagedImages", h.damagedImages}, step{"ChangedDisk", h.changedDisk})
+		step{"LateGuestAndLateLibvirtd", h.lateGuestAndLateLibvirtd}, step{"DamagedImages", h.damagedImages}, step{"EmptyImage", h.emptyImage},
+		step{"ChangedDisk", h.changedDisk})
 }
 
 func (h loneHost) unharmed(t *testing.T) {
@@ -142,6 +143,16 @@ func (h loneHost) damagedImages(t *testing.T) {
 	}
 	h.unharmed(t)
 	awaitNoProblem(t, h.agent)
+}
+
+// libvirt deletes such an image, boots the guest, and calls that a success.
+func (h loneHost) emptyImage(t *testing.T) {
+	evacuate(t, h.Host)
+	h.Run(t, "truncate", "-s", "0", imageFolder+"/first.save")
+	first := guestIn(t, reboot(t, h.Host, "failed"), "first")
+	must(t, Expect(strings.Contains(first.Note, "from its disks"), "the loss of its memory is not told: %+v", first))
+	h.all.areOn(t, h.Host)
+	h.all[:1].bootedAnew(t)
 }
 
 func (h loneHost) changedDisk(t *testing.T) {

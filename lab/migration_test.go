@@ -57,8 +57,8 @@ func (p pair) midMigration(t *testing.T, flags ...string) (wait func() Result) {
 func TestHazardsOfMigration(t *testing.T) {
 	t.Parallel()
 	p := startPair(t)
-	inTurn(t, step{"Abort", p.abort}, step{"UnsharedDisk", p.unsharedDisk}, step{"DeadPeer", p.deadPeer},
-		step{"NoConvergence", p.noConvergence}, step{"CutLink", p.cutLink})
+	inTurn(t, step{"Abort", p.abort}, step{"UnsharedDisk", p.unsharedDisk}, step{"CopiedDisk", p.copiedDisk},
+		step{"PeerLacksANetwork", p.peerLacksANetwork}, step{"DeadPeer", p.deadPeer}, step{"NoConvergence", p.noConvergence}, step{"CutLink", p.cutLink})
 }
 
 func (p pair) abort(t *testing.T) {
@@ -80,6 +80,45 @@ func (p pair) unsharedDisk(t *testing.T) {
 	rooted.areOn(t, p.Host, p.peer)
 	rooted.keptMemory(t)
 	p.all.areOn(t, p.Host, p.peer)
+}
+
+// Each host has a file of its own at this path.
+func (p pair) copiedDisk(t *testing.T) {
+	const disk = "/var/lib/libvirt/own.img"
+	p.Run(t, "cp", p.NewDisk(t), disk)
+	p.peer.Run(t, "truncate", "-s", "1M", disk)
+	copied := note(t, p.Define(t, Micro{Name: "copied", Mebibytes: 16, Disk: disk}).Start(t))
+	defer p.Virsh(t, "destroy", "copied")
+	p.Configure(t, p.config()+"[[guest]]\nname = \"copied\"\norder = 2\ncopy_disks = true\n")
+	wait := p.midMigration(t)
+	must(t, Expect(p.peer.Run(t, "cksum", disk) == p.Run(t, "cksum", disk), "the disk did not reach the peer"))
+	p.peer.Run(t, "dd", "if=/dev/urandom", "of="+disk, "seek=8", "count=1", "conv=notrunc")
+	must(t, p.agent.Try("abort").Err())
+	wait()
+	must(t, Expect(p.peer.Run(t, "cksum", disk) == p.Run(t, "cksum", disk), "what was written on the peer did not come back"))
+	append(copied, p.all...).areOn(t, p.Host, p.peer)
+	copied.keptMemory(t)
+}
+
+// The guest has the host's own CPU, so the plan also has the two hosts' processors compared.
+func (p pair) peerLacksANetwork(t *testing.T) {
+	addNetwork := func(h *Host) {
+		h.Run(t, "ip", "link", "add", "br1", "up", "type", "bridge")
+		h.WriteFile(t, "/run/office.xml", `<network><name>office</name><forward mode='bridge'/><bridge name='br1'/></network>`)
+		h.Virsh(t, "net-create", "/run/office.xml")
+	}
+	planned := func() api.Guest {
+		return guestIn(t, ask[api.Action](t, p.agent, "rejuvenate", "host", "--dry-run"), "wired")
+	}
+	addNetwork(p.Host)
+	p.Define(t, Micro{Name: "wired", Mebibytes: 16, System: `<cpu mode='maximum'/>`,
+		Devices: `<interface type='network'><source network='office'/><model type='virtio'/><rom enabled='no'/></interface>`}).Start(t)
+	defer p.Virsh(t, "destroy", "wired")
+	g := planned()
+	must(t, Expect(g.Fate == "save" && strings.Contains(g.Why, `lacks the network "office"`), "without the network: %+v", g))
+	addNetwork(p.peer)
+	g = planned()
+	must(t, Expect(g.Fate == "migrate", "with the network: %+v", g))
 }
 
 func (p pair) deadPeer(t *testing.T) {

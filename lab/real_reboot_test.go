@@ -3,7 +3,6 @@
 package lab
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -57,6 +56,6 @@ func (s steps) comesThrough(t *testing.T, boot string, before Tick) api.Action {
 	action := s.a.AwaitOutcome(t, "done")
 	must(t, Expect(action.Rebooted && len(action.Guests) == 1 && action.Guests[0].Fate == "save", "the action is %+v", action))
 	s.g.KeepsCounting(t, before)
-	t.Log(fmt.Sprint(action.Reason, "\n", action.Changes(), "\n", action.Guests[0].Progress()))
+	t.Logf("%s\n%s\n%s", action.Reason, action.Changes(), action.Guests[0].Progress())
 	return action
 }

@@ -32,6 +32,9 @@ type Domain struct {
 	Persistent, Autostart bool
 	// Saved means that libvirt holds an image of it, which its next start resumes.
 	Saved bool
+	// Booted means that it runs since a start from its disks. Where an image is empty or was
+	// never finished, libvirt deletes it and boots the guest, and only this tells.
+	Booted bool
 }
 
 // Active reports whether the guest has a process.
@@ -99,7 +102,7 @@ func readDomainOnce(rpc *golibvirt.Libvirt, id golibvirt.UUID) (Domain, error) {
 		return Domain{}, err
 	}
 	d := Domain{Name: handle.Name, UUID: formatUUID(id)}
-	if d.State, d.Busy, err = readState(rpc, handle); err != nil {
+	if err = d.readState(rpc, handle); err != nil {
 		return d, err
 	}
 	if d.Active() && !d.Busy {
@@ -120,22 +123,25 @@ func readDomainOnce(rpc *golibvirt.Libvirt, id golibvirt.UUID) (Domain, error) {
 		return d, err
 	}
 	d.Saved, d.Persistent, d.Autostart = saved != 0, persistent != 0, autostart != 0
-	after, _, err := readState(rpc, handle)
-	d.Busy = d.Busy || after != d.State
+	var after Domain
+	err = after.readState(rpc, handle)
+	d.Busy = d.Busy || after.State != d.State
 	return d, err
 }
 
-func readState(rpc *golibvirt.Libvirt, handle golibvirt.Domain) (state State, starting bool, err error) {
+func (d *Domain) readState(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
 	code, reason, err := rpc.DomainGetState(handle, 0)
 	switch golibvirt.DomainState(code) {
 	case golibvirt.DomainShutoff:
-		return Off, false, err
+		d.State = Off
 	case golibvirt.DomainRunning, golibvirt.DomainBlocked:
-		return Running, false, err
+		d.State, d.Booted = Running, reason == int32(golibvirt.DomainRunningBooted)
 	case golibvirt.DomainPaused:
-		return Paused, reason == int32(golibvirt.DomainPausedStartingUp), err
+		d.State, d.Busy = Paused, reason == int32(golibvirt.DomainPausedStartingUp)
+	default:
+		d.State = Unsteady
 	}
-	return Unsteady, false, err
+	return err
 }
 
 // once makes calls on a connection of their own, which may change things.

@@ -16,15 +16,24 @@ import (
 const (
 	procOpen          = 1
 	procGetXML        = 14
+	procGetAutostart  = 15
+	procLookupByUUID  = 24
 	procAuthList      = 66
 	procIsActive      = 150
+	procIsPersistent  = 151
 	procLibVersion    = 157
+	procHasImage      = 183
+	procCreate        = 196
+	procGetState      = 212
+	procUndefine      = 231
 	procBlockJobInfo  = 238
 	procListAll       = 273
 	procJobStats      = 298
+	procMigrate       = 305
 	procRegisterEvent = 316
 	procLifecycle     = 318
 	procAllStats      = 344
+	procCompareCPU    = 393
 )
 
 // wire builds XDR.
@@ -55,8 +64,10 @@ type request struct {
 
 func (r request) reply(body wire) { _, _ = r.conn.Write(frame(r.procedure, 1, r.serial, 0, body)) }
 
-func (r request) refuse(code int) {
-	_, _ = r.conn.Write(frame(r.procedure, 1, r.serial, 1, wire{}.u32(code).u32(0).u32(1).text("refused").u32(2)))
+func (r request) refuse(code int) { r.refuseWith(code, "refused") }
+
+func (r request) refuseWith(code int, message string) {
+	_, _ = r.conn.Write(frame(r.procedure, 1, r.serial, 1, wire{}.u32(code).u32(0).u32(1).text(message).u32(2)))
 }
 
 func (r request) announceStart(name string, id int) {

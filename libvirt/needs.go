@@ -24,8 +24,8 @@ type Needs struct {
 	// Disks are those that are files.
 	Disks    []Disk
 	Networks []string
-	// cpu describes the processor that a peer must offer. It is empty for an emulated one.
-	cpu string
+	// cpu is the <cpu> element that a peer must satisfy, if any, under the domain type virtType.
+	cpu, virtType string
 	// passthrough means that cpu is this host's own.
 	passthrough bool
 }
@@ -50,11 +50,14 @@ func (c *Client) Inspect(ctx context.Context, uuid string) (needs Needs, err err
 		if err != nil && !unsupported(err) {
 			return err
 		}
-		if needs.Snapshots = int(snapshots); needs.passthrough {
-			needs.cpu, err = rpc.ConnectGetCapabilities() // libvirt picks the host's CPU out of this
-			return err
+		if needs.Snapshots = int(snapshots); !needs.passthrough {
+			return nil
 		}
-		return nil
+		capabilities, err := rpc.ConnectGetCapabilities()
+		if err == nil {
+			needs.cpu, err = parseHostCPU(capabilities)
+		}
+		return err
 	})
 	return needs, err
 }
@@ -66,10 +69,7 @@ type domainXML struct {
 		Entries []struct{ XMLName xml.Name } `xml:",any"`
 	} `xml:"metadata"`
 	NVRAM *struct{} `xml:"os>nvram"`
-	CPU   struct {
-		Mode  string `xml:"mode,attr"`
-		Model string `xml:"model"`
-	} `xml:"cpu"`
+	CPU   cpuXML    `xml:"cpu"`
 	Disks []struct {
 		Source struct {
 			File string `xml:"file,attr"`
@@ -128,12 +128,8 @@ func parseNeeds(description string) (Needs, error) {
 	for _, channel := range d.Channels {
 		needs.GuestAgent = needs.GuestAgent || channel.Name == "org.qemu.guest_agent.0"
 	}
-	if d.Type == "kvm" {
-		needs.passthrough = d.CPU.Mode == "host-passthrough" || d.CPU.Mode == "maximum"
-		if d.CPU.Model != "" {
-			needs.cpu = description // libvirt picks the guest's CPU out of this
-		}
-	}
+	needs.cpu, needs.virtType = d.CPU.element(), d.Type
+	needs.passthrough = d.CPU.Mode == "host-passthrough" || d.CPU.Mode == "maximum"
 	return needs, nil
 }
 

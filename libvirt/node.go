@@ -57,20 +57,6 @@ func networkIsUp(rpc *golibvirt.Libvirt, name string) (bool, error) {
 	return active != 0, err
 }
 
-func offersCPU(rpc *golibvirt.Libvirt, needs Needs) (bool, error) {
-	var result int32
-	var err error
-	switch {
-	case needs.cpu == "":
-		return true, nil
-	case needs.passthrough:
-		result, err = rpc.ConnectCompareCPU(needs.cpu, 0)
-	default:
-		result, err = rpc.ConnectCompareHypervisorCPU(nil, nil, nil, golibvirt.OptString{"kvm"}, needs.cpu, 0)
-	}
-	return result >= int32(golibvirt.CPUCompareIdentical), err
-}
-
 // Root is a path to the root folder as the daemon sees it, which may be in another mount namespace.
 func (c *Client) Root(ctx context.Context) string {
 	conn, err := c.address.dial(ctx)

@@ -58,7 +58,7 @@ func (c *Client) Do(ctx context.Context, uuid string, operation Operation) error
 	case err == nil:
 		return nil
 	case operation == Start && blamesTheImage(err):
-		return fmt.Errorf("%w: %w", ErrUnloadable, err)
+		return fmt.Errorf("%w: %s", ErrUnloadable, strings.Join(strings.Fields(err.Error()), " ")) // QEMU's part has several lines
 	}
 	return fmt.Errorf("cannot %s: %w", operation, err)
 }
