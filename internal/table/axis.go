@@ -140,7 +140,7 @@ func (t *Table) timeLikeness(index int) (likeness int) {
 func (t *Table) evenestColumn() int {
 	best, evenest := -1, math.Inf(1)
 	for i, c := range t.columns {
-		hinted := t.header == nil || slices.Contains([]string{"t", "epoch", "uptime"}, c.bare) ||
+		hinted := t.header == nil || slices.Contains([]string{"t", "epoch", "uptime", "clock"}, c.bare) ||
 			namedUnits[c.bare].unit == units.Seconds && len(c.bare) > 2 || slices.ContainsFunc(words(c.name), isTimeWord)
 		if unevenness := t.unevenness(i); hinted && unevenness < evenest/2 {
 			best, evenest = i, unevenness

@@ -145,6 +145,9 @@ func (f *frame) labelsOf(g group, keys []int) []string {
 	var labels []string
 	for _, key := range keys {
 		if label := f.labels[key].at(g[0]); !isMissing(label) {
+			if f.table.header == nil {
+				label, _ = cutCaption(label)
+			}
 			labels = append(labels, label)
 		}
 	}

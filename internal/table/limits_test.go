@@ -46,7 +46,7 @@ func TestTooManySeriesAreRefused(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, seed := range slices.Concat(layouts, numbers, refusals, times, toolLogs) {
+	for _, seed := range slices.Concat(layouts, numbers, refusals, times, toolLogs, shellLogs) {
 		if len(seed.input) < 1000 {
 			f.Add(seed.input, seed.selection.Column, seed.selection.Interval > 0)
 		}

@@ -23,6 +23,8 @@ type numeral struct {
 	grouped  float64
 	// suffix is what follows the digits, with the space before it if there is one.
 	suffix string
+	// paired says that a second size followed, as in Docker's "512MiB / 2GiB".
+	paired bool
 }
 
 func isMissing(cell string) bool {
@@ -67,6 +69,9 @@ func parseNumeral(cell string) (n numeral, ok bool) {
 		sign, cell = -1, cell[:last]
 	}
 	digits, exponent, suffix := cutNumeral(cell)
+	if unit, _, paired := strings.Cut(suffix, " / "); paired && isSizeWord(unit) {
+		suffix, n.paired = unit, true
+	}
 	if digits == "" || suffix != "" && !isSuffix(suffix) {
 		return n, false
 	}

@@ -122,6 +122,7 @@ func word(line string, from int) (start, end int) {
 }
 
 // splitAtBlanks keeps together the words of a time, of an amount with its unit, and of a quotation.
+// It cuts "rss=512" into a caption and a number.
 func (s *scanner) splitAtBlanks(line string) {
 	var starts [4]int // of the last few cells, which may turn out to be a clock's date
 	for start, end := word(line, 0); start < end && len(s.cells) <= maxColumns; start, end = word(line, end) {
@@ -133,6 +134,8 @@ func (s *scanner) splitAtBlanks(line string) {
 			}
 		case cell == "#" && count == 0:
 			continue
+		case isDigit(cell[0]) && strings.IndexByte(cell, ':') == len(cell)-1:
+			cell = cell[:len(cell)-1] // as rrdtool ends its times
 		case isDigit(cell[0]) && strings.IndexByte(cell, ':') > 0:
 			words, wantsYear := dateWords(s.cells)
 			if words > 0 {
@@ -145,6 +148,11 @@ func (s *scanner) splitAtBlanks(line string) {
 			count--
 			start = starts[count%len(starts)]
 			cell = line[start:end]
+		case !isDigit(cell[0]):
+			if name, value, _ := strings.Cut(cell, "="); name != "" && startsWithDigit(strings.TrimLeft(value, `"-`)) {
+				end = start + len(name) + 1
+				cell = line[start:end]
+			}
 		}
 		starts[count%len(starts)] = start
 		s.cells = append(s.cells[:count], cell)

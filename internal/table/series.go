@@ -152,7 +152,7 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 		case i == a.index || i == a.clock || i == load:
 		case i == by, i != only && (t.isKey(i) || c.isText() && !c.isStamps()):
 			labels = append(labels, i)
-		case i == only, only < 0 && !c.isText() && !t.isIdentifier(i) && !isTimeWord(c.bare):
+		case i == only, only < 0 && !c.isText() && !t.isIdentifier(i) && !isTimeWord(c.bare) && c.bare != "uptime":
 			judged = append(judged, i)
 		}
 	}
@@ -178,7 +178,16 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 			s := f.series(g, i, load)
 			s.labels = f.labelsOf(g, keys)
 			s.Name = strings.Join(append(slices.Clone(s.labels), t.columns[i].name), " ")
-			s.Falls = fallsWithUse(t.columns[i].name) || t.columns[i].bare == "value" && fallsWithUse(s.Name)
+			name := t.columns[i].name
+			if t.header == nil && slices.Contains(keys, i-1) {
+				if caption, ok := cutCaption(f.labels[i-1].at(g[0])); ok {
+					name, s.Name = caption, strings.Join(s.labels, " ")
+					if t.isFromProc(i, "") && !t.isFromProc(i, caption) { // a count among the sizes
+						s.Unit, s.Scale = units.Plain, 0
+					}
+				}
+			}
+			s.Falls = fallsWithUse(name) || t.columns[i].bare == "value" && fallsWithUse(s.Name)
 			if len(s.Time) > 0 {
 				all = append(all, s)
 			}

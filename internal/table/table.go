@@ -57,6 +57,11 @@ func Read(input io.Reader, format Format) (*Table, error) {
 	log := &noteLog{}
 	if isFreeLog(text) {
 		text, format.Separator = tabulateFree(text, log), '\t'
+	} else if (format.Separator == 0 || format.Separator == blanks) && hasTimesAbove(text) {
+		if text, err = timeEachLine(text, log); err != nil {
+			return nil, err
+		}
+		format.Separator = blanks
 	}
 	l, err := findLayout(text, format.Separator)
 	if err != nil {
@@ -72,6 +77,8 @@ func newTable(text string, l layout, format Format, log *noteLog) *Table {
 		c := &t.columns[i]
 		if i < len(l.header) {
 			c.name = strings.TrimLeft(l.header[i], "# ")
+		} else if l.header == nil {
+			c.name = l.captionOf(i)
 		}
 		if i == 0 && l.stamped {
 			c.name = "time"

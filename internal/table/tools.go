@@ -8,7 +8,9 @@ import (
 	"rejuvd/internal/units"
 )
 
-func (t *Table) isVmstat() bool { return len(t.header) > 2 && t.header[2] == "swpd" }
+func (t *Table) isVmstat() bool {
+	return len(t.header) > 2 && (t.header[2] == "swpd" || t.stamped && slices.Contains(t.header, "swpd"))
+}
 
 func (t *Table) isPidstat() bool {
 	return t.named("pid", "tgid") >= 0 && t.named("minflts", "%usr", "%mem", "kbrds", "cswchs", "fdnr") >= 0
@@ -24,6 +26,9 @@ func (t *Table) applyToolUnits() {
 	for i, c := range t.columns {
 		if c.measure.scale > 0 {
 			continue
+		}
+		if t.isFromProc(i, "") {
+			t.columns[i].measure = measure{units.Bytes, kibibyte}
 		}
 		if sar && strings.HasPrefix(c.name, "kb") && !isRate(c.name) ||
 			vmstat && slices.Contains([]string{"swpd", "free", "buff", "cache", "inact", "active"}, c.name) ||

@@ -78,6 +78,8 @@ type numberReader struct {
 	bareLine int
 	// optional cells may be empty without a note.
 	optional bool
+	// paired says that a cell with two sizes has been noted.
+	paired bool
 }
 
 func (t *Table) numberReader(index int) *numberReader {
@@ -101,6 +103,10 @@ func (r *numberReader) number(at row) (float64, bool, error) {
 		if r.mark != n.doubtful {
 			n.value = n.grouped
 		}
+	}
+	if n.paired && !r.paired {
+		r.paired = true
+		r.table.notef("took the first of the two sizes in cells like %s, in column %s", quote(cell), quote(r.table.columns[r.index].name))
 	}
 	if n.suffix != "" {
 		scale, ok := r.scaleOf(n.suffix)
