@@ -178,3 +178,7 @@ func FuzzSweptKey(f *testing.F) {
 		}
 	})
 }
+
+func TestSparesRefusesAHorizonThatItCannotSchedule(t *testing.T) {
+	runCommand(t, "", "model", "spares", "--set", "horizon=1e9").want(t, 2, "horizon: it holds more than")
+}

@@ -24,6 +24,7 @@ const (
 
 const (
 	paperThreshold = 0.99
+	paperHorizon   = 120
 	mostEvents     = 10_000
 	allGates       = -1
 )
@@ -45,7 +46,7 @@ func Default() Params {
 			{Primary: 0.004, Standby: []float64{0.0025, 0.0025}, Active: []float64{0.004, 0.004}},
 			{Primary: 0.005, Standby: []float64{0.003, 0.003}, Active: []float64{0.005, 0.005}},
 		},
-		Times: []float64{90, 180, 300, 1000}, Horizon: 120, Renew: WholeSystem, WholeDays: true,
+		Times: []float64{90, 180, 300, 1000}, Horizon: paperHorizon, Renew: WholeSystem, WholeDays: true,
 	}
 }
 
@@ -76,7 +77,7 @@ func Solve(ctx context.Context, p Params) (Result, error) {
 	case err == nil:
 		r.Count, r.Days, r.Renewed, r.ScheduledReliability = new(len(plan.days)), plan.days, plan.renewed, []float64{}
 	// Someone who asks only how reliable fast-failing gates are must not be refused over the paper's threshold.
-	case p.Threshold != nil || !errors.As(err, new(*model.ParamError)):
+	case p.Threshold != nil || p.Horizon > paperHorizon || !errors.As(err, new(*model.ParamError)):
 		return Result{}, err
 	}
 	for _, time := range p.Times {
