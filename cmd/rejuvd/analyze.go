@@ -68,7 +68,7 @@ describe it are needed only when a message asks for one.`,
 		},
 	}
 	cmd.Flags().SortFlags = false
-	cmd.Flags().StringVar(&selection.Column, "column", "", "judge only this column or series, by `NAME` or by number from 1")
+	addSingleFlag(cmd, &selection.Column, "column", "judge only this column or series, by `NAME` or by number from 1")
 	options.addFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().StringVar(&plotPath, "plot", "", "draw the worst series into this `FILE`, an .svg or a .png")

@@ -51,6 +51,17 @@ func addSpanFlag(cmd *cobra.Command, name, usage string, set func(time.Duration)
 	})
 }
 
+// addSingleFlag adds a flag that looks as if it could be repeated, so that keeping only the last would mislead.
+func addSingleFlag(cmd *cobra.Command, target *string, name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) error {
+		if cmd.Flags().Changed(name) {
+			return fmt.Errorf("it can be given only once, and is %.60q already", *target)
+		}
+		*target = text
+		return nil
+	})
+}
+
 // addFormatFlags adds the flags that any table may need.
 func addFormatFlags(cmd *cobra.Command, format *table.Format) {
 	addChoiceFlag(cmd, &format.Separator, "separator", "the `MARK` between cells",
@@ -60,7 +71,7 @@ func addFormatFlags(cmd *cobra.Command, format *table.Format) {
 
 // addSelectionFlags adds the flags that a table of series may need.
 func addSelectionFlags(cmd *cobra.Command, selection *table.Selection) {
-	cmd.Flags().StringVar(&selection.By, "by", "", "the `COLUMN` whose values tell several series apart, or none")
+	addSingleFlag(cmd, &selection.By, "by", "the `COLUMN` whose values tell several series apart, or none")
 	cmd.Flags().StringVar(&selection.Time, "time", "", "the `COLUMN` that holds the time")
 	addSpanFlag(cmd, "interval", "the `DURATION` between samples, for a file with no times",
 		func(interval time.Duration) { selection.Interval = interval.Seconds() })

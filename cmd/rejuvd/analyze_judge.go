@@ -54,6 +54,9 @@ func applyGivenLimit(analyses []analysis, limit givenLimit) error {
 		if a.Falls && anyRises {
 			continue
 		}
+		if limit.amount == 0 && !a.Falls {
+			return badInput("--limit %s is no limit for %.60q, which rises as it is used; give one above 0, or --direction down if it falls", limit.text, a.Name)
+		}
 		if a.Scale == 0 {
 			a.inferUnit(limit)
 		}
@@ -65,7 +68,7 @@ func applyGivenLimit(analyses []analysis, limit givenLimit) error {
 		default:
 			continue
 		}
-		a.limited, applied = a.Limit > 0 || a.Falls, true
+		a.limited, applied = true, true
 	}
 	if !applied && limit.unit == units.Bytes && slices.ContainsFunc(analyses, func(a analysis) bool { return a.Scale == 0 }) {
 		return badInput("--limit %s is a size, but the unit of the values is not known; "+

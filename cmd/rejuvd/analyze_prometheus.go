@@ -14,7 +14,7 @@ import (
 func addPrometheusFlags(cmd *cobra.Command, query *promquery.Query) {
 	query.Since = 30 * 24 * time.Hour
 	cmd.Flags().StringVar(&query.URL, "prometheus", "", "read from the Prometheus server at this `URL`, in place of a file")
-	cmd.Flags().StringVar(&query.Expression, "query", "", "the `PROMQL` whose series are judged")
+	addSingleFlag(cmd, &query.Expression, "query", "the `PROMQL` whose series are judged")
 	addSpanFlag(cmd, "since", "how far back to query, as a `DURATION` (default 30d)", func(since time.Duration) { query.Since = since })
 	addSpanFlag(cmd, "step", "the `DURATION` between queried samples (default: to suit the history)", func(step time.Duration) { query.Step = step })
 	cmd.Flags().StringVar(&query.TokenFile, "token-file", "", "the `FILE` that holds the server's bearer token")

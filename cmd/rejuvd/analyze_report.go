@@ -97,6 +97,8 @@ func (a *analysis) amount(value float64) string { return a.Unit.Amount(value * m
 func (a *analysis) outlook() string {
 	f := a.Forecast
 	switch {
+	case f == nil && a.limited:
+		return fmt.Sprintf("It does not reach %s in any time that can be forecast.", a.amount(a.Limit))
 	case f == nil:
 		return "For a forecast, give the value at which it runs out with --limit."
 	case f.Estimate <= 0:

@@ -203,3 +203,19 @@ func TestAnalyzeStopsWaitingForInputWhenInterrupted(t *testing.T) {
 		t.Errorf("status is %d", status)
 	}
 }
+
+func TestAnalyzeLimitThatGivesNoForecast(t *testing.T) {
+	input := leakTable("time,noise,used,free")
+	runCommand(t, input, "analyze", "-", "--column", "used", "--limit", "0").want(t, 2, "above 0")
+	runCommand(t, input, "analyze", "-", "--column", "free", "--limit", "0").want(t, 0, "It reaches 0 ")
+	runCommand(t, strings.Replace(input, "used", "used (MiB)", 1), "analyze", "-", "--column", "used", "--limit", "1e308").want(t, 0, "does not reach")
+}
+
+func TestRepeatedFlagsAreRefused(t *testing.T) {
+	for _, line := range []string{
+		"analyze - --column a --column b", "analyze - --by a --by b", "analyze --query a --query b",
+		"model server --params a --params b", "model server --by technique=cold --by clock_memory=resume",
+	} {
+		runCommand(t, "", strings.Fields(line)...).want(t, 2, "only once")
+	}
+}

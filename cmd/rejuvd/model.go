@@ -143,12 +143,12 @@ func (m publishedModel) command() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.paramsPath, "params", "", "read keys from `FILE`, JSON or TOML of up to 256 KiB; - is standard input")
+	addSingleFlag(cmd, &f.paramsPath, "params", "read keys from `FILE`, JSON or TOML of up to 256 KiB; - is standard input")
 	flags.StringArrayVar(&f.settings, "set", nil, "set one `KEY=VALUE`, after the file; may be repeated")
 	flags.StringArrayVar(&f.sweep.along, "sweep", nil, "solve along `KEY=FROM:TO`, or KEY=A,B,C; if repeated, the keys move together")
 	flags.IntVar(&f.sweep.points, "points", 0, "sweep `N` evenly spaced values, in place of about 20 round ones")
 	flags.BoolVar(&f.sweep.log, "log", false, "space the sweep by ratios, and plot it on a logarithmic axis")
-	flags.StringVar(&f.sweep.by, "by", "", "repeat the sweep for each of `KEY=A,B,C`, as a curve of its own")
+	addSingleFlag(cmd, &f.sweep.by, "by", "repeat the sweep for each of `KEY=A,B,C`, as a curve of its own")
 	flags.StringSliceVar(&f.shown, "show", nil, "print and plot only these `RESULTS` (a sweep's default: "+strings.Join(m.headline, ",")+")")
 	flags.StringVar(&f.plotPath, "plot", "", "draw the sweep in `FILE`, whose name ends in .svg or .png")
 	flags.BoolVar(&f.asCSV, "csv", false, "print CSV, with every result unless --show picks some")
