@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -18,7 +19,7 @@ const roleVariable = "REJUVD_TEST_ROLE"
 
 func TestMain(m *testing.M) {
 	switch {
-	case os.Getenv(roleVariable) == "":
+	case os.Getenv(roleVariable) == "", slices.Contains(os.Args, "-test.fuzzworker"): // A worker inherits the variable.
 		_ = os.Setenv(roleVariable, "rejuvd")
 		_ = os.Setenv("GORACE", "atexit_sleep_ms=0")
 		os.Exit(m.Run())
