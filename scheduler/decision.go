@@ -1,11 +1,24 @@
 // Package scheduler decides what to do and when: state in, a decision and its reasons out.
 // It is pure: no I/O, no clock, no globals. All times are in seconds.
+//
+// There is a slow step and a fast one. In the background, after each fit of a target's learn.Record:
+//
+//	strategy, err := scheduler.Solve(ctx, known, scheduler.HostCosts(downtime), policy)  // SolveGuest for a guest
+//	rows, err := strategy.Compare(ctx)  // optional: what to expect of each policy
+//
+// And each round, with the latest strategy in the Target:
+//
+//	decision := rules.Decide(target)
+//
+// The scheduler keeps no state. A timer's progress is in the record, counted in host time.
 package scheduler
 
 import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"rejuvd/internal/units"
 )
 
 // Step is what a decision comes to.
@@ -13,7 +26,7 @@ type Step string
 
 // The steps, from the least pressing to the most.
 const (
-	// Leave means that nothing ages.
+	// Leave means that nothing ages and nothing is planned. Under a strategy, the reasons say why.
 	Leave Step = "leave"
 	// Report means that something ages, but no action is called for.
 	Report Step = "report"
@@ -28,12 +41,29 @@ const (
 // Decision is what to do about one target.
 type Decision struct {
 	Step Step
-	// Signal is the one that calls for action first.
+	// Signal is the one that calls for action first. It is empty where nothing ages, and only the policy does.
 	Signal string
-	// DueIn is the time until the action, when the step is Wait.
+	// DueIn is the time until the action, when the step is Wait. It is an estimate where it depends on the load.
 	DueIn   float64
 	Reasons []Reason
+	// Gate is the code of the first reason that stops the action, or would when it is due.
+	Gate string
+	// Risk is nil unless an action is planned and the hazard is shown to rise.
+	Risk *Risk
 }
+
+// Risk is the chance of a failure while waiting: until the action, or for the lead time if that is due now.
+type Risk struct{ Chance, Within float64 }
+
+func (r Risk) String() string {
+	chance := percent(r.Chance)
+	if r.Chance < 1e-4 {
+		chance = "less than 0.01%"
+	}
+	return "the chance of a failure within " + units.Span(r.Within) + " is " + chance
+}
+
+func (d Decision) planned() bool { return d.Step != Leave && d.Step != Report }
 
 // Reason is one ground for a decision.
 type Reason struct {

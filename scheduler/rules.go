@@ -1,11 +1,13 @@
 package scheduler
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
 
 	"rejuvd/estimator"
+	"rejuvd/estimator/learn"
 	"rejuvd/internal/units"
 	"rejuvd/internal/weekly"
 )
@@ -45,6 +47,20 @@ type Target struct {
 	// Now is the wall clock, which only the windows look at. Takes is how long the remedy should take.
 	Now   time.Time
 	Takes float64
+
+	// Strategy is from Solve. While it is nil only the forecast applies, and the fields below are not used.
+	// With one, an action may be due though nothing ages, so NoRemedy, Obstacles and Attempts are always needed.
+	Strategy *Strategy
+	// Progress is Record.Progress(Strategy.Known.Speed), and Phase is Record.Phase(Strategy.Known.Load).
+	Progress learn.Progress
+	Phase    int
+	// Guests is how many run, or learn.UnknownGuests.
+	Guests int
+	// PeersHaveRoom says that all the guests could migrate. Only TwoThreshold asks.
+	PeersHaveRoom bool
+	// Others are the host's other parts, for Reliability. To renew the whole host, give the host its services.
+	// With Policy.WeakestPart, give each of them all the rest.
+	Others []Part
 }
 
 // AgingSignal is a signal whose verdict is aging.
@@ -65,8 +81,41 @@ type Attempt struct {
 	Failed, Ineffective bool
 }
 
-// Decide says whether to rejuvenate the target now.
+// Decide says whether to rejuvenate the target now. The forecast and the policy each
+// name a time, the sooner one holds, and the gates apply to it.
 func (r Rules) Decide(target Target) Decision {
+	decision := r.byForecast(target)
+	if target.Strategy != nil {
+		decision = sooner(decision, r.byPolicy(target))
+	}
+	if !decision.planned() {
+		return decision
+	}
+	for _, gate := range r.shutGates(target, decision.DueIn) {
+		decision.Reasons, decision.Gate = append(decision.Reasons, gate), cmp.Or(decision.Gate, gate.Code)
+		if decision.Step == Act {
+			decision.Step = Blocked
+		}
+	}
+	if s := target.Strategy; s != nil && s.Known.Lifetime.Rising() {
+		within := cmp.Or(decision.DueIn, r.LeadTime)
+		decision.Risk = &Risk{s.Known.Lifetime.Risk(target.Progress.Age, within*s.expectedSpeed(target.Guests)), within}
+	}
+	return decision
+}
+
+func sooner(forecast, policy Decision) Decision {
+	switch {
+	case forecast.Step == Leave:
+		return policy
+	case !policy.planned() || forecast.planned() && forecast.DueIn <= policy.DueIn:
+		return forecast
+	}
+	policy.Signal, policy.Reasons = forecast.Signal, append(forecast.Reasons[:1], policy.Reasons...)
+	return policy
+}
+
+func (r Rules) byForecast(target Target) Decision {
 	if len(target.Aging) == 0 {
 		return Decision{Step: Leave}
 	}
@@ -83,14 +132,7 @@ func (r Rules) Decide(target Target) Decision {
 	case target.NoRemedy != "":
 		return decision.because(Report, "no_remedy", "%s", target.NoRemedy)
 	}
-	decision = r.time(decision, signal, target)
-	for _, gate := range r.shutGates(target, decision.DueIn) {
-		decision.Reasons = append(decision.Reasons, gate)
-		if decision.Step == Act {
-			decision.Step = Blocked
-		}
-	}
-	return decision
+	return r.time(decision, signal, target)
 }
 
 // runsOut is false for a forecast that is missing or not a number: the unknown permits no action.
@@ -124,9 +166,16 @@ func (r Rules) untilConfirmed(s AgingSignal) float64 {
 func (r Rules) time(decision Decision, signal AgingSignal, target Target) Decision {
 	slot, confirmed := r.slotFor(signal.Forecast, target), r.untilConfirmed(signal)
 	if slot.missed && !r.BreakWindow {
+		decision.Gate = NoWindow
 		return decision.because(Blocked, NoWindow, "NO WINDOW OPENS IN TIME; run `rejuvd rejuvenate`, add a window, or set rejuvenation.break_window")
 	} else if slot.missed {
 		decision = decision.because(Wait, WindowBroken, "no window opens in time, so the %s takes place outside them", r.Remedy)
+	}
+	if cheaper, found := r.cheapest(slot, confirmed, r.untilDue(signal), target); found && cheaper.in == 0 {
+		return decision.because(Act, "cheapest", "the %s is due, as no later moment in good time should cost less", r.Remedy)
+	} else if found {
+		decision.DueIn = cheaper.in
+		return decision.because(Wait, "cheapest", "the %s is planned for %s, which should cost the least", r.Remedy, cheaper.opens.Format(windowTime))
 	}
 	decision.DueIn = max(0, slot.in, confirmed)
 	switch {
