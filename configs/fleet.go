@@ -1,7 +1,6 @@
 package configs
 
 import (
-	"net"
 	"net/url"
 	"regexp"
 	"slices"
@@ -11,6 +10,9 @@ import (
 
 // fleetName is FleetLock's rule for a group. It also keeps a name to one step of a key, and from looking like a flag.
 var fleetName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9.-]{0,252}$`)
+
+// IsFleetName reports whether a host or a group may be called that.
+func IsFleetName(name string) bool { return fleetName.MatchString(name) }
 
 // Fleet is the [fleet] table: the hosts that take turns.
 type Fleet struct {
@@ -28,7 +30,7 @@ type Fleet struct {
 	User         string `toml:"user"`
 	PasswordFile string `toml:"password_file"`
 
-	WakeMAC       string   `toml:"wake_mac"`
+	WakeCard      string   `toml:"wake_card"`
 	WakeBroadcast string   `toml:"wake_broadcast"`
 	WakeCommand   []string `toml:"wake_command"`
 	WakeTimeout   Duration `toml:"wake_timeout"`
@@ -47,7 +49,8 @@ func (f Fleet) On() bool { return len(f.Etcd) > 0 || f.FleetLock != "" }
 
 func defaultFleet() Fleet {
 	return Fleet{
-		Group: "default", MaxDown: 1, Heartbeat: Duration{10 * time.Second}, WakeTimeout: Duration{10 * time.Minute},
+		Group: "default", MaxDown: 1, Heartbeat: Duration{10 * time.Second},
+		WakeBroadcast: "255.255.255.255:9", WakeTimeout: Duration{10 * time.Minute},
 		MinAwake: 2, Settle: Duration{30 * time.Minute}, Retry: Duration{6 * time.Hour},
 	}
 }
@@ -98,9 +101,8 @@ func (c Fleet) validateAccess(f *faults) {
 
 func (c Fleet) validateConsolidation(f *faults) {
 	const table = "fleet."
-	mac, err := net.ParseMAC(c.WakeMAC)
-	f.unless(c.WakeMAC == "" || err == nil && len(mac) == 6, table+"wake_mac", `fleet.wake_mac is %q; write it like "52:54:00:12:34:56"`, c.WakeMAC)
-	f.unless(c.WakeBroadcast == "" || isAddress(c.WakeBroadcast), table+"wake_broadcast",
+	f.unless(!strings.ContainsAny(c.WakeCard, "/: "), table+"wake_card", `fleet.wake_card is %q; name a network card, like "eno1"`, c.WakeCard)
+	f.unless(isAddress(c.WakeBroadcast), table+"wake_broadcast",
 		`fleet.wake_broadcast is %q; write it like "192.0.2.255:9"`, c.WakeBroadcast)
 	f.command(table+"wake_command", c.WakeCommand)
 	f.command(table+"power_off", c.PowerOff)
@@ -111,5 +113,8 @@ func (c Fleet) validateConsolidation(f *faults) {
 	if c.Consolidate {
 		f.unless(len(c.Etcd) > 0, table+"consolidate", "fleet.consolidate needs fleet.etcd, where the hosts publish their room")
 		f.unless(c.Reserve.Bytes > 0, table+"consolidate", `fleet.consolidate needs a fleet.reserve, like "64GiB": the room to keep free for new guests`)
+		f.unless(c.PowerOff != nil, table+"consolidate", `fleet.consolidate needs fleet.power_off, like ["systemctl", "poweroff"]`)
+		f.unless(c.WakeCard != "" || c.WakeCommand != nil, table+"consolidate",
+			"fleet.consolidate needs a way to wake a host; set fleet.wake_card for Wake-on-LAN, or fleet.wake_command")
 	}
 }

@@ -103,6 +103,9 @@ func (e *Etcd) Unlock(ctx context.Context, holder string) error {
 		if _, holds := view.Slots[holder]; !holds {
 			return nil, Refusal(fmt.Sprintf("%q holds no slot; `rejuvd fleet status` lists the holders", holder))
 		}
+		if host := view.Hosts[holder]; host.Heard && host.Acting {
+			return nil, Refusal(holder + " is still at work; wait for it, or run `rejuvd abort` there")
+		}
 		return []clientv3.Op{clientv3.OpDelete(e.key(slotsFolder, holder))}, nil
 	})
 }

@@ -36,6 +36,8 @@ type Host struct {
 	// Due means that it would reboot if the group let it. Willing means that it would power down.
 	Due     bool `json:"due,omitempty"`
 	Willing bool `json:"willing,omitempty"`
+	// Acting means that its agent is at work on a reboot or a power-down.
+	Acting bool `json:"acting,omitempty"`
 	// Closed means that it takes no guests, as on a hold.
 	Closed bool `json:"closed,omitempty"`
 	// Woken means that it last came up from a sleep, or from an attempt at one.

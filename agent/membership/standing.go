@@ -1,0 +1,132 @@
+package membership
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"rejuvd/agent/api"
+	"rejuvd/fleet"
+	"rejuvd/internal/units"
+	"rejuvd/scheduler/placement"
+)
+
+// Standing is what the agent's loop needs to know of the group. The zero value permits nothing.
+type Standing struct {
+	api.FleetStanding
+	// Move is this host's own part in consolidation.
+	Move placement.Move
+	// PeersHaveRoom means that a slot is free, and that the reserve would hold with this host's guests on its peers.
+	PeersHaveRoom bool
+	// Waking names a peer whose room a reboot that is due should wait for.
+	Waking string
+	// Problem is trouble that an operator should see to.
+	Problem error
+}
+
+// Standing is as of the member's last round.
+func (m *Member) Standing() Standing { return *m.standing.Load() }
+
+// ownStanding is what the host knows without a view.
+func (m *Member) ownStanding() api.FleetStanding {
+	standing := api.FleetStanding{
+		Coordinator: "fleetlock", Group: m.config.Group, Name: m.name, Slots: []api.FleetSlot{}, Moves: []api.FleetMove{}, Reasons: []api.Reason{},
+	}
+	if m.etcd != nil {
+		standing.Coordinator, standing.Reachable = "etcd", new(false)
+		standing.MaxDown, standing.ReserveBytes = m.config.MaxDown, m.config.Reserve.Bytes
+	}
+	if slot := m.latestNotes().Slot; slot != nil && slot.Granted {
+		standing.HoldsSlot = true
+		standing.Slots = append(standing.Slots, api.FleetSlot{Holder: m.name, Purpose: string(slot.Purpose), Since: slot.Since})
+	}
+	return standing
+}
+
+func (m *Member) groupStanding(g group) api.FleetStanding {
+	standing := m.ownStanding()
+	standing.Reachable, standing.SpareBytes = new(true), max(spareOf(g.hosts), 0)
+	standing.Slots, standing.HostsByState = []api.FleetSlot{}, map[string]int{}
+	for _, host := range g.hosts {
+		standing.HostsByState[g.stateOf(host)]++
+	}
+	for _, holder := range slices.Sorted(maps.Keys(g.view.Slots)) {
+		slot := g.view.Slots[holder]
+		standing.Slots = append(standing.Slots, api.FleetSlot{Holder: holder, Purpose: string(slot.Purpose), Since: slot.Since, ReservedBytes: reservedBy(slot)})
+	}
+	if !m.config.Consolidate {
+		return standing
+	}
+	for _, move := range g.plan.Moves {
+		standing.Moves = append(standing.Moves, api.FleetMove{Host: move.Host, Action: string(move.Action), Reason: api.Reason(move.Reason)})
+	}
+	for _, reason := range g.plan.Reasons {
+		standing.Reasons = append(standing.Reasons, api.Reason(reason))
+	}
+	return standing
+}
+
+func (g group) stateOf(host placement.Host) string {
+	if slices.Contains(g.plan.Unwoken, host.Name) {
+		return "unwoken"
+	}
+	return string(host.State)
+}
+
+// sumUp ends a round. The group is nil where there is no view. A fault is a problem only once it lasts.
+func (m *Member) sumUp(g *group, fault error) {
+	standing, troubles := Standing{FleetStanding: m.ownStanding()}, m.slotTroubles(g)
+	if fault == nil {
+		m.inOrderAt = time.Now()
+	} else if isRefusal(fault) || time.Since(m.inOrderAt) > m.silentAfter() {
+		troubles = append(troubles, "no reboot can start: "+fault.Error())
+	}
+	if _, err := m.ownMAC(); err != nil {
+		troubles = append(troubles, "no packet can wake this host: "+err.Error())
+	}
+	if g != nil {
+		standing.FleetStanding, standing.PeersHaveRoom = m.groupStanding(*g), m.peersHaveRoom(*g)
+		if m.config.Consolidate {
+			standing.Move, standing.Waking = g.plan.For(m.name), g.awaitedBy(m.name)
+		}
+		for _, name := range g.plan.Unwoken {
+			troubles = append(troubles, fmt.Sprintf("%s %s; look at it, and run `rejuvd fleet wake %[1]s`", name, m.whyUnwoken(g.view.Calls[name])))
+		}
+	}
+	if len(troubles) > 0 {
+		standing.Problem = errors.New(strings.Join(troubles, "; "))
+	}
+	m.standing.Store(&standing)
+}
+
+func (m *Member) whyUnwoken(call fleet.Call) string {
+	if call.Failure != "" {
+		return fmt.Sprintf("could not be woken by %s (%s)", call.By, call.Failure)
+	}
+	return "did not wake within " + units.Span(m.config.WakeTimeout.Seconds())
+}
+
+func (m *Member) peersHaveRoom(g group) bool {
+	self := g.host(m.name)
+	if self.State != placement.Awake || g.view.Admits(fleet.Slot{Holder: m.name, MaxDown: m.config.MaxDown}) != nil {
+		return false
+	}
+	hasPeer := slices.ContainsFunc(g.hosts, func(h placement.Host) bool { return h.Name != m.name && g.view.Unavailable(h.Name) == "" })
+	return hasPeer && spareOf(g.hosts)-self.Room-self.Used >= m.config.Reserve.Bytes
+}
+
+// awaitedBy names a peer that is being woken, unless the plan lets the host go without it.
+func (g group) awaitedBy(name string) string {
+	if g.plan.For(name).Action == placement.Rejuvenate {
+		return ""
+	}
+	for _, host := range g.hosts {
+		if g.stateOf(host) == string(placement.Waking) || g.plan.For(host.Name).Action == placement.Wake {
+			return host.Name
+		}
+	}
+	return ""
+}
