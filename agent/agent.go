@@ -53,6 +53,7 @@ type Agent struct {
 	starts    int
 	action    *action
 	problems  problems
+	power     powerState
 	events    []store.Event
 	nextFlush float64
 }
@@ -92,6 +93,7 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	a.takeNotices(notices)
 	a.restoreTargets()
 	a.resumeAction()
+	a.resumePower()
 	a.publish()
 	return a, nil
 }
@@ -147,6 +149,7 @@ func (a *Agent) step(ctx context.Context) {
 	a.followAction()
 	a.warnOfStranded()
 	a.decide()
+	a.followPower()
 	a.flushIfDue()
 	a.publish()
 }
@@ -185,6 +188,7 @@ func (a *Agent) do(ctx context.Context, run func()) error {
 // An evacuation is rolled back first.
 func (a *Agent) Close() error {
 	close(a.stopped)
+	a.stopPower()
 	a.stopRun()
 	a.webhook.Close()
 	a.now = a.clock.now()

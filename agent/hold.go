@@ -91,5 +91,5 @@ func (a *Agent) standingObstacles() (obstacles []scheduler.Reason) {
 	if hold := a.journal.Hold(a.now.Host); hold != nil {
 		obstacles = append(obstacles, scheduler.Reason{Code: "hold", Text: a.holdText(hold)})
 	}
-	return obstacles
+	return append(obstacles, a.power.obstacles()...)
 }

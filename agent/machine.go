@@ -4,6 +4,7 @@ import (
 	"context"
 	"reflect"
 
+	"rejuvd/agent/energy"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/collector"
@@ -17,9 +18,10 @@ import (
 type machine interface {
 	collect(context.Context) collector.Round
 	failures(ctx context.Context, unit string) (systemd.Failures, error)
-	// The results of restarter and world may be used outside the loop.
+	// The results of restarter, world and power may be used outside the loop.
 	restarter() restarter
 	world(clock func() store.Moment) runbook.World
+	power(clock func() store.Moment) energy.World
 	reconfigure(configs.Config) error
 	close()
 }

@@ -23,6 +23,7 @@ func (a *Agent) publish() {
 		Signals: []api.Signal{}, Context: []api.Reading{}, Decisions: []api.Decision{}, Collectors: []api.Collector{},
 		Hold: a.hold(), Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
 	}
+	status.Power = a.power.status()
 	if a.action != nil {
 		status.Acting = &api.Acting{ID: a.action.record.ID, Target: a.action.record.Target, Detail: a.action.record.Detail}
 	}

@@ -28,6 +28,7 @@ type Config struct {
 	Watch    []Watch `toml:"watch"`
 
 	Rejuvenation Rejuvenation `toml:"rejuvenation"`
+	Power        Power        `toml:"power"`
 	Hooks        Hooks        `toml:"hooks"`
 	Guest        []Guest      `toml:"guest"`
 }
@@ -131,6 +132,7 @@ func Default() Config {
 			Timeout:        Duration{2 * time.Minute},
 		},
 		Rejuvenation: defaultRejuvenation(),
+		Power:        defaultPower(),
 		Hooks:        Hooks{CommandTimeout: Duration{10 * time.Minute}},
 	}
 }

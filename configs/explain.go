@@ -155,6 +155,8 @@ func formOf(t reflect.Type, path string) (string, reflect.Type) {
 		return `a list of commands, like [["pgrep", "backup"], ["/usr/local/sbin/may-reboot"]]`, nil
 	case t.Kind() == reflect.String:
 		return "text in quotes", nil
+	case t.Kind() == reflect.Float64:
+		return "a number, without quotes", nil
 	case t.Kind() == reflect.Bool:
 		return "true or false", nil
 	case t.Kind() == reflect.Struct:

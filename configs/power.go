@@ -43,8 +43,7 @@ type Power struct {
 // On reports whether the table asks for anything.
 func (p Power) On() bool { return p.SleepWhenIdle || p.Meter || p.Speed != SpeedOff }
 
-// DefaultPower has everything off.
-func DefaultPower() Power {
+func defaultPower() Power {
 	return Power{
 		State: "suspend", DownTimeout: Duration{5 * time.Minute}, MinIdle: Duration{10 * time.Minute}, MaxWait: Duration{2 * time.Minute},
 		WakeTime: Duration{time.Minute}, IdleWatts: 150, SleepWatts: 10, WakeWatts: 250,

@@ -17,7 +17,8 @@ type undo struct {
 	BootID  string   `json:"boot_id"`
 	Changes []change `json:"changes"`
 	// saved counts the changes that came from the file.
-	saved int
+	saved  int
+	absent bool
 }
 
 type change struct {
@@ -34,6 +35,9 @@ func (s Speed) Restore() error {
 	if err != nil {
 		return err
 	}
+	if undo.absent {
+		return nil
+	}
 	var failures []error
 	for _, c := range undo.Changes {
 		current, err := s.Sys.read(c.Name)
@@ -47,6 +51,11 @@ func (s Speed) Restore() error {
 	if failures != nil {
 		return fmt.Errorf("cannot put the performance settings back: %w", errors.Join(failures...))
 	}
+	return s.Forget()
+}
+
+// Forget leaves the settings as they are for good, for another program that has taken charge of them.
+func (s Speed) Forget() error {
 	if err := os.Remove(s.UndoFile); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -56,7 +65,7 @@ func (s Speed) Restore() error {
 func (s Speed) load() (undo, error) {
 	text, err := os.ReadFile(s.UndoFile)
 	if errors.Is(err, fs.ErrNotExist) {
-		return undo{BootID: s.BootID}, nil
+		return undo{BootID: s.BootID, absent: true}, nil
 	} else if err != nil {
 		return undo{}, err
 	}

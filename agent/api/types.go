@@ -24,6 +24,8 @@ type Status struct {
 	// Hold and Acting are null unless the agent is on hold, or an action is under way.
 	Hold   *Hold   `json:"hold"`
 	Acting *Acting `json:"acting"`
+	// Power is null unless the [power] table turns something on.
+	Power *Power `json:"power"`
 	// StorageBytes is the size of the sample file.
 	StorageBytes int64 `json:"storage_bytes"`
 }

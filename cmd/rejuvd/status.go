@@ -70,6 +70,7 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 			}
 		}
 	}
+	writePower(page, status.Power)
 	writeTrouble(page, status)
 	return page.flush()
 }
