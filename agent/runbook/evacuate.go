@@ -10,17 +10,10 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
-	"rejuvd/scheduler"
 )
 
-const (
-	// mostLooks bounds the chase after guests that start during the evacuation.
-	mostLooks = 3
-	// askAgainEvery repeats a shutdown request, which a guest that is still booting misses.
-	askAgainEvery = 10 * time.Second
-)
-
-var errBusy = errors.New("a job of libvirt's is still under way")
+// askAgainEvery repeats a shutdown request, which a guest that is still booting misses.
+const askAgainEvery = 10 * time.Second
 
 // evacuate sends off the guests that wait. The first failure stops the others.
 func (r *Run) evacuate() error {
@@ -54,9 +47,14 @@ func (r *Run) sendOff(guest *store.Guest) error {
 		return err
 	case !domain.Active():
 		guest.Stage, guest.Note = store.Left, "it had stopped or moved before its turn"
-		return r.advance(put(*guest))
+		return r.letGo(*guest, domain)
 	case domain.State == libvirt.Unsteady:
 		return errors.New("it has crashed, sleeps or is shutting down")
+	}
+	if domain.Saved { // it has run since, and its next start would resume that image
+		if err := r.here.Do(r.life, guest.UUID, libvirt.RemoveImage); err != nil {
+			return err
+		}
 	}
 	noteState(guest, domain)
 	if guest.Fate == store.Migrate {
@@ -67,19 +65,17 @@ func (r *Run) sendOff(guest *store.Guest) error {
 	return r.stop(guest)
 }
 
-// calm waits until no job is under way on a guest.
-func (r *Run) calm(ctx context.Context, host Hypervisor, uuid string) (domain libvirt.Domain, err error) {
-	err = persist(ctx, patience, func() (err error) {
-		if domain, err = host.Find(ctx, uuid); err == nil && domain.Busy {
-			return errBusy
-		}
+// letGo records a guest that others took away. It may run elsewhere, so the next boot must not start it.
+func (r *Run) letGo(guest store.Guest, domain libvirt.Domain) error {
+	if err := r.advance(put(guest)); err != nil || r.job.Only != "" || !domain.Autostart || domain.Saved {
 		return err
-	})
-	return domain, err
+	}
+	return errors.New("it was stopped or moved, but is still set to autostart here; if it runs elsewhere, turn that off before a reboot starts it a second time")
 }
 
 // stop saves a guest or shuts it down. A transient one is defined meanwhile, or it would be gone.
 func (r *Run) stop(guest *store.Guest) error {
+	guest.Disks = r.visibleDisks(guest.Disks)
 	guest.Stage, guest.DownAt, guest.DownBoot = store.Leaving, new(r.job.World.Now()), r.bootID()
 	if err := r.advance(put(*guest)); err != nil {
 		return err
@@ -114,11 +110,7 @@ func (r *Run) save(guest *store.Guest) error {
 	default:
 		return errors.New("it was started again, or its image removed, right after the save")
 	}
-	for _, path := range guest.Disks {
-		if stamp, err := r.here.Stamp(r.life, path); err == nil { // the rest are as opaque as block devices
-			guest.Stamps = append(guest.Stamps, stamp)
-		}
-	}
+	r.stamp(guest)
 	return nil
 }
 
@@ -128,22 +120,30 @@ func (r *Run) shutDown(guest *store.Guest) error {
 			return err
 		}
 	}
-	timeout := r.job.Config.Rejuvenation.ShutdownTimeout.Duration
 	var asked time.Time
-	err := persist(r.forward, timeout, func() error {
-		if domain, err := r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() {
-			return err
-		}
-		if time.Since(asked) >= askAgainEvery {
-			if err := r.here.Do(r.life, guest.UUID, libvirt.ShutDown); err != nil {
-				return err
+	stillUp := false
+	ask := func() error {
+		domain, err := r.here.Find(r.forward, guest.UUID)
+		if stillUp = err == nil && domain.Active(); stillUp && time.Since(asked) >= askAgainEvery {
+			if err = r.here.Do(r.life, guest.UUID, libvirt.ShutDown); err == nil {
+				asked = time.Now()
 			}
-			asked = time.Now()
+		}
+		return err
+	}
+	// The guest's time counts from a request that reached it.
+	if err := persist(r.forward, patience, ask); err != nil {
+		return err
+	}
+	timeout := r.job.Config.Rejuvenation.ShutdownTimeout.Duration
+	err := persist(r.forward, timeout, func() error {
+		if err := ask(); !stillUp {
+			return err
 		}
 		return fmt.Errorf("it did not shut down within %s; stop it yourself, raise rejuvenation.shutdown_timeout, or set force_off in its rule",
 			units.Span(timeout.Seconds()))
 	})
-	if err == nil || !guest.ForceOff || asked.IsZero() || r.forward.Err() != nil {
+	if !stillUp || !guest.ForceOff {
 		return err
 	}
 	guest.Note = "it ignored the shutdown request, and was forced off as its rule allows"
@@ -154,8 +154,9 @@ func (r *Run) shutDown(guest *store.Guest) error {
 }
 
 func (r *Run) awaitDrained(guest *store.Guest) error {
-	err := persist(r.forward, r.job.Config.Rejuvenation.MigrateTimeout.Duration, func() error {
-		if domain, err := r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() {
+	var domain libvirt.Domain
+	err := persist(r.forward, r.job.Config.Rejuvenation.MigrateTimeout.Duration, func() (err error) {
+		if domain, err = r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() {
 			return err
 		}
 		return errors.New("it still runs here after hooks.drain and rejuvenation.migrate_timeout")
@@ -164,102 +165,5 @@ func (r *Run) awaitDrained(guest *store.Guest) error {
 		return err
 	}
 	guest.Stage = store.Moved
-	return r.advance(put(*guest))
-}
-
-// supervise waits for a job of libvirt's, and aborts it when wanted ends or the time is up.
-// Hanging up would not stop the job, and would only hide its end.
-func (r *Run) supervise(wanted context.Context, host Hypervisor, uuid string, timeout time.Duration, job func(context.Context) error) error {
-	ctx, hangUp := context.WithCancel(r.life)
-	defer hangUp()
-	done := make(chan error, 1)
-	go func() { done <- job(ctx) }()
-	var cause error
-	select {
-	case err := <-done:
-		return err
-	case <-wanted.Done():
-		cause = context.Cause(wanted)
-	case <-time.After(timeout):
-		cause = tooSlow(timeout)
-	}
-	defer time.AfterFunc(patience, hangUp).Stop()
-	for {
-		if ctx.Err() == nil {
-			_ = host.Do(ctx, uuid, libvirt.AbortJob) // it may not have begun, or have just ended
-		}
-		select {
-		case err := <-done:
-			if err == nil {
-				return nil
-			}
-			return cause
-		case <-time.After(time.Second):
-		}
-	}
-}
-
-type tooSlow time.Duration
-
-func (t tooSlow) Error() string {
-	return "it did not finish within " + units.Span(time.Duration(t).Seconds())
-}
-
-// lookAgain ends with proof that no guest runs here.
-func (r *Run) lookAgain() error {
-	for look := 1; ; look++ {
-		if err := r.advance(func(book *store.Runbook) { book.Phase = store.LookAgain }); err != nil {
-			return err
-		}
-		if err := r.tryGates(); err != nil {
-			return err
-		}
-		var active []libvirt.Domain
-		if err := persist(r.forward, patience, func() (err error) {
-			active, err = r.here.Active(r.forward)
-			return err
-		}); err != nil || len(active) == 0 {
-			return err
-		}
-		if look == mostLooks {
-			return fmt.Errorf("guests keep starting here, %q among them", active[0].Name)
-		}
-		if err := r.admit(active); err != nil {
-			return err
-		}
-		if err := r.evacuate(); err != nil {
-			return err
-		}
-	}
-}
-
-// admit gives fates to latecomers. One that the run had sent off is plainly wanted back.
-func (r *Run) admit(active []libvirt.Domain) error {
-	for _, guest := range r.snapshot().Guests {
-		if guest.Stage == store.Away && slices.ContainsFunc(active, func(d libvirt.Domain) bool { return d.UUID == guest.UUID }) {
-			return fmt.Errorf("somebody started guest %q here again", guest.Name)
-		}
-	}
-	for _, domain := range active {
-		if _, err := r.calm(r.forward, r.here, domain.UUID); err != nil {
-			return fmt.Errorf("guest %q started during the evacuation: %w", domain.Name, err)
-		}
-	}
-	active, err := r.here.Active(r.forward)
-	if err != nil {
-		return err
-	}
-	away := r.snapshot().Guests
-	active = slices.DeleteFunc(active, func(d libvirt.Domain) bool { // the next look deals with these
-		return slices.ContainsFunc(away, func(g store.Guest) bool { return g.UUID == d.UUID && g.Stage == store.Away })
-	})
-	plan := r.job.planGuests(r.forward, r.here, active)
-	if len(plan.Obstacles) > 0 {
-		return errors.New("after starting during the evacuation, " + scheduler.Decision{Reasons: plan.Obstacles}.Explanation())
-	}
-	return r.advance(func(book *store.Runbook) {
-		for _, guest := range plan.Guests {
-			put(guest)(book)
-		}
-	})
+	return r.letGo(*guest, domain)
 }

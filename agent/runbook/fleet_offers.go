@@ -18,6 +18,8 @@ type Fleet interface {
 	Confirm(ctx context.Context, guests []store.Guest, powerDown bool) error
 	// Retire tells the group that the host is off, and gives the slot back, unless the group needs the host.
 	Retire(context.Context) error
+	// PowerOff returns only if the host stays up, or the agent stops.
+	PowerOff(context.Context) error
 }
 
 // Offer is a peer, as the group knows it.

@@ -34,6 +34,9 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 		}
 	}
 	failure := r.migrate(r.forward, r.here, guest, libvirt.Migration{To: guest.Move.Peer, Undefine: !guest.Transient})
+	if failure != nil && !errors.Is(failure, libvirt.ErrRefused) {
+		sleep(r.life, settleTime)
+	}
 	here, there, err := r.locate(peer, guest.UUID)
 	switch {
 	case err != nil:

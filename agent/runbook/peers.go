@@ -7,12 +7,16 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
+
+// surveyTimeout is the downtime that a silent peer may cost.
+const surveyTimeout = 5 * time.Second
 
 // peer is another host, with the room that is not yet promised.
 type peer struct {
@@ -117,4 +121,31 @@ func (c *chooser) close() {
 			p.Close()
 		}
 	}
+}
+
+// surveyPeers gives, by UUID, the peer that each guest is on. A silent peer must not keep this host's guests down.
+func (r *Run) surveyPeers() map[string]string {
+	uris := r.job.Config.Rejuvenation.Peers
+	answers := make([][]libvirt.Domain, len(uris))
+	ctx, cancel := context.WithTimeout(r.life, surveyTimeout)
+	defer cancel()
+	var asking sync.WaitGroup
+	for i, uri := range uris {
+		asking.Go(func() {
+			if peer, err := r.job.World.Connect(uri); err == nil {
+				defer peer.Close()
+				answers[i], _ = peer.Active(ctx)
+			}
+		})
+	}
+	asking.Wait()
+	peerOf := map[string]string{}
+	for i, active := range answers {
+		for _, domain := range active {
+			if !domain.Busy || domain.State == libvirt.Running { // not the remains of a broken migration
+				peerOf[domain.UUID] = uris[i]
+			}
+		}
+	}
+	return peerOf
 }

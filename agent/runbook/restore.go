@@ -4,19 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/libvirt"
-)
-
-const (
-	// settleTime lets a request that was cut off show itself as a job.
-	settleTime = time.Second
-	// closingWrites is how long after its image QEMU may still write to a guest's disks.
-	closingWrites = 10 * time.Second
 )
 
 // errLookAgain means that a step was taken, and that libvirt should be asked what came of it.
@@ -29,6 +21,8 @@ type homecoming struct {
 	// book is as it stood when the restore began.
 	book  *store.Runbook
 	began time.Time
+	// onPeers gives, by UUID, the peer that a guest was seen on.
+	onPeers map[string]string
 	// started is set once this run has started the guest.
 	started bool
 	// returnFailure is why the last migration back failed, at returnFailed.
@@ -42,30 +36,39 @@ func (r *Run) restore() {
 		sleep(r.life, settleTime)
 	}
 	slots := make(chan struct{}, r.job.Config.Rejuvenation.Parallel)
-	inOrder(book.Guests, false, func(guest store.Guest) {
-		if isFinal(guest.Stage) {
-			return
-		}
-		h := &homecoming{Run: r, guest: guest, book: book}
-		var err error
-		for r.life.Err() == nil {
-			slots <- struct{}{} // only for a try, so that a guest that waits holds up no other
-			if h.began.IsZero() {
-				h.began = time.Now()
+	var onPeers map[string]string
+	if book.Rebooted || book.Crashed { // no block or network disk would show that a guest was started elsewhere meanwhile
+		onPeers = r.surveyPeers()
+	}
+	// A guest that runs on a peer loses nothing by waiting, so it holds up none that is down.
+	for _, fetching := range []bool{false, true} {
+		inOrder(book.Guests, false, func(guest store.Guest) {
+			if !isFinal(guest.Stage) && fetching == (guest.Fate == store.Migrate && guest.Stage == store.Away) {
+				(&homecoming{Run: r, guest: guest, book: book, onPeers: onPeers}).bringBack(slots)
 			}
-			last := h.outOfTime()
-			err = h.try()
-			<-slots
-			if err == nil || last {
-				break
-			}
-			sleep(r.life, pause(time.Since(h.began)))
+		})
+	}
+}
+
+func (h *homecoming) bringBack(slots chan struct{}) {
+	var err error
+	for h.life.Err() == nil {
+		slots <- struct{}{} // only for a try, so that a guest that waits holds up no other
+		if h.began.IsZero() {
+			h.began = time.Now()
 		}
-		if err != nil {
-			h.end(store.Stranded, fmt.Sprintf("it was not back within rejuvenation.restore_timeout (%v); see where it is, and start it yourself", err))
+		last := h.outOfTime()
+		err = h.try()
+		<-slots
+		if err == nil || last {
+			break
 		}
-		r.note(put(h.guest))
-	})
+		sleep(h.life, pause(time.Since(h.began)))
+	}
+	if err != nil {
+		h.end(store.Stranded, fmt.Sprintf("it was not back within rejuvenation.restore_timeout (%v); see where it is, and start it yourself", err))
+	}
+	h.note(put(h.guest))
 }
 
 // outOfTime counts from the end of a shutdown that may still be going on.
@@ -92,7 +95,7 @@ func (h *homecoming) end(stage store.Stage, note string) {
 	if h.guest.Stage = stage; note != "" {
 		h.guest.Note = joinText(h.guest.Note, note)
 	}
-	h.guest.Disks, h.guest.Stamps = nil, nil
+	h.guest.Disks, h.guest.Stamps, h.guest.SavedAt, h.guest.Stale = nil, nil, nil, ""
 }
 
 func (h *homecoming) step() error {
@@ -100,8 +103,12 @@ func (h *homecoming) step() error {
 	if h.life.Err() != nil {
 		return h.life.Err()
 	}
-	if guest.Stage == store.Waiting && (!h.book.Crashed || guest.Fate == store.Drain) {
+	if guest.Stage == store.Waiting && !h.book.Crashed {
 		h.end(store.Back, "")
+		return nil
+	}
+	if guest.Fate == store.Drain {
+		h.end(store.Left, "the host went down, and it is for its manager to start it")
 		return nil
 	}
 	domain, err := h.here.Find(h.life, guest.UUID)
@@ -118,8 +125,10 @@ func (h *homecoming) step() error {
 	case domain.Active():
 		return h.welcome(domain)
 	case domain.State == libvirt.Undefined:
-		h.end(store.Stranded, "it does not run, and libvirt no longer knows it; create it again")
+		h.end(store.Stranded, "it does not run, and libvirt no longer knows it; if it runs nowhere else, create it again")
 		return nil
+	case guest.Stale != "":
+		return h.retireImage(domain.Saved)
 	case domain.Saved:
 		return h.resumeImage()
 	case guest.Fate == store.Cold && !h.started && guest.Stage != store.Waiting:
@@ -134,62 +143,12 @@ func (h *homecoming) step() error {
 	return nil
 }
 
-func (h *homecoming) resumeImage() error {
-	changed, err := h.changedDisk()
-	if err != nil {
-		return err
-	}
-	if changed != "" {
-		if err := h.here.Do(h.life, h.guest.UUID, libvirt.RemoveImage); err != nil {
-			return fmt.Errorf("%s has changed since the save, so its image must not be resumed: %w", changed, err)
-		}
-		h.end(store.Stranded, changed+" has changed since the save, so its stale image was removed; make sure that it runs nowhere else, and start it")
-		return nil
-	}
-	err = h.start("")
-	if errors.Is(err, libvirt.ErrUnloadable) {
-		h.end(store.Stranded, fmt.Sprintf("%v; the image is kept, and `virsh start --force-boot` boots the guest without it", err))
-		return nil
-	}
-	return err
-}
-
-// changedDisk names a disk that no longer goes with the image. One that is missing may be on storage that is late.
-func (h *homecoming) changedDisk() (string, error) {
-	for _, before := range h.guest.Stamps {
-		now, err := h.here.Stamp(h.life, before.Path)
-		if err != nil {
-			return "", err
-		}
-		if now.Size != before.Size || !now.Modified.Equal(before.Modified) {
-			return before.Path, nil
-		}
-	}
-	if h.guest.Stamps != nil {
-		return "", nil
-	}
-	// The run was cut off before it took the stamps.
-	for _, path := range h.guest.Disks {
-		now, err := h.here.Stamp(h.life, path)
-		if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, fs.ErrPermission) {
-			continue
-		} else if err != nil {
-			return "", err
-		}
-		saved, err := h.here.SavedAt(h.life, h.guest.Name)
-		if err != nil {
-			return "", err
-		}
-		if now.Modified.Sub(saved) > closingWrites {
-			return path, nil
-		}
-	}
-	return "", nil
-}
-
 // start leaves it to an image to say whether the guest is paused.
 func (h *homecoming) start(note string) error {
 	guest, operation := &h.guest, libvirt.Start
+	if peer := h.onPeers[guest.UUID]; peer != "" {
+		return h.giveUpImage("it runs on " + peer + ", where somebody else has started it")
+	}
 	if note != "" {
 		guest.Note = note
 	}
@@ -219,6 +178,10 @@ func (h *homecoming) welcome(domain libvirt.Domain) error {
 		}
 		note, guest.DownAt = "it was asked to shut down and has not; if it still does, start it yourself", nil
 	}
+	if domain.State == libvirt.Unsteady {
+		return errors.New("it has crashed, sleeps or is shutting down")
+	}
+	kept := guest.Fate == store.Save && !h.lostMemory(domain)
 	for _, operation := range mends(*guest, domain) {
 		if operation == libvirt.Undefine && note != "" {
 			note += "; it stays defined, so that it cannot vanish"
@@ -229,7 +192,7 @@ func (h *homecoming) welcome(domain libvirt.Domain) error {
 	if guest.DownAt != nil {
 		guest.Downtime = h.since(*guest.DownAt, guest.DownBoot)
 	}
-	if guest.Fate == store.Save && guest.GuestAgent && !guest.Paused && guest.DownAt != nil {
+	if kept && guest.GuestAgent && !guest.Paused && guest.DownAt != nil {
 		if err := h.here.Do(h.life, guest.UUID, libvirt.SetClock); err != nil {
 			note = "its clock is behind: " + err.Error()
 		}

@@ -34,12 +34,16 @@ func (h *homecoming) fromPeer(here libvirt.Domain) error {
 		if err := h.forget(peer, *guest, there); err != nil {
 			return err
 		}
-		if guest.Stage == store.Returning {
-			h.addPause(h.here, guest)
+		returned := guest.Stage == store.Returning
+		if err := h.welcome(here); err != nil || !returned {
+			return err
 		}
-		return h.welcome(here)
+		h.addPause(h.here, guest)
+		return nil
 	case there.Active():
 		return h.fetch(peer, here, there)
+	case guest.Stale != "":
+		return h.retireImage(here.Saved)
 	case guest.Stage != store.Away && here.State == libvirt.Off && !h.started:
 		return h.start("it went down in mid-migration, and was started from its disks")
 	}

@@ -7,17 +7,9 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/scheduler"
-)
-
-const (
-	// patience is how long a question is repeated, or an aborted job waited for.
-	patience = 30 * time.Second
-	// pollEvery paces the waits that cost a guest downtime.
-	pollEvery = 200 * time.Millisecond
 )
 
 const nobody = "00000000-0000-0000-0000-000000000001"
@@ -74,10 +66,9 @@ func (r *Run) Resume() *store.Runbook {
 			if err := r.awaitReboot(r.job.Config.Rejuvenation.RebootTimeout.Duration); err != nil {
 				r.fail(err)
 			}
-		case book.Phase == store.Verify:
 		case r.bootID() != book.BootID:
 			r.afterCrash()
-		case book.Phase != store.Restore:
+		case book.Phase != store.Restore && book.Phase != store.Verify:
 			r.fail(errors.New("the agent was interrupted"))
 		}
 	})
@@ -87,7 +78,7 @@ func (r *Run) Resume() *store.Runbook {
 func (r *Run) with(first func()) *store.Runbook {
 	defer r.turnBack(nil)
 	var err error
-	if r.here, err = r.job.World.Connect(r.book.URI); err != nil {
+	if r.here, err = r.job.World.Connect(r.snapshot().URI); err != nil {
 		r.strandAll(err)
 		return r.snapshot()
 	}
@@ -150,48 +141,11 @@ func (r *Run) goForward() error {
 	return nil
 }
 
-func (r *Run) prepare() error {
-	hooks := r.job.Config.Hooks
-	if len(hooks.Before)+len(hooks.After)+len(hooks.Drain) == 0 {
-		return nil
-	}
-	if err := r.advance(func(book *store.Runbook) { book.Prepared = true }); err != nil {
-		return err
-	}
-	if err := r.job.hook(r.forward, "before", hooks.Before); err != nil {
-		return err
-	}
-	if err := r.tryGates(); err != nil || len(hooks.Drain) == 0 {
-		return err
-	}
-	if err := r.advance(func(book *store.Runbook) { book.Drained = true }); err != nil {
-		return err
-	}
-	if err := r.job.hook(r.forward, "drain", hooks.Drain); err != nil {
-		return err
-	}
-	return r.tryGates()
-}
-
 func (r *Run) tryGates() error {
 	if shut := append(r.job.shutGates(r.forward), r.keeper.ShutGates(r.forward)...); len(shut) > 0 {
 		return errors.New(scheduler.Decision{Reasons: shut}.Explanation())
 	}
 	return nil
-}
-
-func (r *Run) closingHooks() {
-	book, hooks := r.snapshot(), r.job.Config.Hooks
-	finish := func(began bool, name string, argv []string) {
-		if !began || r.life.Err() != nil {
-			return
-		}
-		if err := r.job.hook(r.life, name, argv); err != nil {
-			r.note(func(book *store.Runbook) { book.Failure = joinText(book.Failure, err.Error()) })
-		}
-	}
-	finish(book.Drained, "undrain", hooks.Undrain)
-	finish(book.Prepared, "after", hooks.After)
 }
 
 func (r *Run) fail(cause error) {
@@ -232,8 +186,13 @@ func (r *Run) advance(change func(*store.Runbook)) error {
 	if err := context.Cause(r.forward); err != nil {
 		return err
 	}
-	change(r.book)
-	return r.keeper.Journal(r.book)
+	next := r.book.Clone()
+	change(next)
+	if err := r.keeper.Journal(next); err != nil {
+		return fmt.Errorf("the journal cannot be written: %w", err)
+	}
+	r.book = next
+	return nil
 }
 
 // note journals what has happened, or a step of the way back. A full disk must not keep a guest down,
@@ -302,29 +261,4 @@ func joinText(first, second string) string {
 		return second
 	}
 	return first + "; " + second
-}
-
-// sleep reports whether the whole time passed.
-func sleep(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return ctx.Err() == nil
-	}
-}
-
-// persist repeats a try until it succeeds or the time is up, and returns its last error.
-func persist(ctx context.Context, timeout time.Duration, try func() error) error {
-	for start := time.Now(); ; {
-		err := try()
-		if err == nil || time.Since(start) >= timeout || !sleep(ctx, pause(time.Since(start))) {
-			return err
-		}
-	}
-}
-
-// pause grows with the time already waited, so that a long wait costs little.
-func pause(waited time.Duration) time.Duration {
-	return min(max(waited/20, pollEvery), 10*time.Second)
 }

@@ -114,6 +114,10 @@ type Guest struct {
 	// Disks are its disk files, and Stamps how they were once it had stopped.
 	Disks  []string `json:"disks,omitempty"`
 	Stamps []Stamp  `json:"stamps,omitempty"`
+	// SavedAt tells the image that the stamps go with from a later one.
+	SavedAt *time.Time `json:"saved_at,omitempty"`
+	// Stale is why it must neither be resumed nor booted here.
+	Stale string `json:"stale,omitempty"`
 
 	// DownAt is when it stopped running, in the boot DownBoot. Downtime and Expected are in seconds.
 	DownAt   *Moment `json:"down_at,omitempty"`

@@ -17,6 +17,8 @@ type Guest struct {
 	Needs            libvirt.Needs
 	// OwnDisk is on this host alone, so libvirt refuses to migrate the guest without a copy.
 	OwnDisk bool
+	// HiddenDisk cannot be seen by the agent. OldImage is left from a save that the guest has outlived.
+	HiddenDisk, OldImage bool
 	// Deaf ignores a shutdown request, and Restless writes its memory faster than it migrates.
 	Deaf, Restless bool
 	// Takes is the length of its save, migration or shutdown: by default 2 s. A start takes half as long.
@@ -59,6 +61,9 @@ type process struct {
 	memory   int
 	running  bool
 	migrated bool
+	crashed  bool
+	// booted is libvirt's reason for running, until the next pause.
+	booted bool
 }
 
 type image struct {
@@ -74,7 +79,9 @@ func (d *domain) view() libvirt.Domain {
 	}
 	switch {
 	case d.runs():
-		view.State = libvirt.Running
+		view.State, view.Booted = libvirt.Running, d.process.booted
+	case d.process != nil && d.process.crashed:
+		view.State = libvirt.Unsteady
 	case d.process != nil:
 		view.State = libvirt.Paused
 	case !d.persistent:
@@ -100,6 +107,9 @@ func (w *World) Add(description Guest) {
 		}
 		here := g.domains[0]
 		here.persistent, here.autostart, g.domains[1].persistent = !g.Transient, g.Autostart && !g.Transient, g.KnownToPeer
+		if g.OldImage {
+			here.image = &image{diskVersion: -1, running: true, written: time.Now().Add(-time.Hour)}
+		}
 		if !g.Off {
 			g.boots = 1
 			here.process = &process{memory: 1, running: !g.Paused}
@@ -120,6 +130,7 @@ func (w *World) State(name string) (state State) {
 	w.with(Here, name, func(d *domain) {
 		g := d.guest
 		state = State{g.domains[0].view(), g.domains[1].view(), g.domains[2].view(), g.boots, g.forcedOff}
+		state.Here.Booted, state.Peer.Booted = false, false // Boots tells that
 	})
 	return state
 }
@@ -138,12 +149,30 @@ func (w *World) Move(name, to string) (err error) {
 
 // WriteDisk changes a guest's disk behind its back, which makes its image stale.
 func (w *World) WriteDisk(name string) {
-	w.with(Here, name, func(d *domain) { d.guest.diskVersion, d.guest.written = d.guest.diskVersion+1, time.Now() })
+	w.with(Here, name, func(d *domain) {
+		d.guest.diskVersion, d.guest.written = d.guest.diskVersion+1, time.Now().Add(time.Nanosecond)
+	})
 }
 
 // DamageImage makes the image that a guest has now unloadable.
 func (w *World) DamageImage(name string) {
 	w.with(Here, name, func(d *domain) { d.image.damaged = true })
+}
+
+// StartOn boots a guest on another host from its shared disk, whatever it does here.
+func (w *World) StartOn(uri, name string) (err error) {
+	w.with(uri, name, func(d *domain) { _, err = w.start(d, false) })
+	return err
+}
+
+// Crash leaves a guest's process on Here in a state that is neither running nor paused.
+func (w *World) Crash(name string) {
+	w.with(Here, name, func(d *domain) { d.process.running, d.process.crashed = false, true })
+}
+
+// TruncateImage makes a guest's image look unfinished, as a hard reset can.
+func (w *World) TruncateImage(name string) {
+	w.with(Here, name, func(d *domain) { d.image.partial = true })
 }
 
 func (w *World) with(uri, name string, f func(*domain)) {

@@ -102,7 +102,7 @@ func (h hypervisor) Stamp(ctx context.Context, path string) (store.Stamp, error)
 		switch {
 		case h.host.uri != Here:
 			return store.Stamp{}, errors.ErrUnsupported
-		case g == nil || h.world.storageIsLate(h.host):
+		case g == nil || g.HiddenDisk || h.world.storageIsLate(h.host):
 			return store.Stamp{}, fs.ErrNotExist
 		case slices.ContainsFunc(g.domains, (*domain).runs):
 			g.written = time.Now()

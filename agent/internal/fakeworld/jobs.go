@@ -58,7 +58,7 @@ func (w *World) run(d *domain, running bool) {
 	if running || d.runs() {
 		g.written = time.Now()
 	}
-	d.process.running = running
+	d.process.running, d.process.booted = running, running && d.process.booted
 }
 
 func (w *World) kill(d *domain) {
@@ -91,7 +91,7 @@ func (w *World) start(d *domain, paused bool) (*job, error) {
 			return err
 		case saved == nil:
 			g.boots++
-			d.process.memory = g.boots
+			d.process.memory, d.process.booted = g.boots, true
 		default:
 			if saved.diskVersion != g.diskVersion {
 				w.harm(g, "resumed a stale image")

@@ -1,0 +1,80 @@
+package runbook
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"rejuvd/agent/store"
+	"rejuvd/libvirt"
+	"rejuvd/scheduler"
+)
+
+// mostLooks bounds the chase after guests that start during the evacuation.
+const mostLooks = 3
+
+// lookAgain ends with proof that no guest runs here.
+func (r *Run) lookAgain() error {
+	for look := 1; ; look++ {
+		if err := r.advance(func(book *store.Runbook) { book.Phase = store.LookAgain }); err != nil {
+			return err
+		}
+		active, err := r.look()
+		if err != nil || len(active) == 0 {
+			return err
+		}
+		if look == mostLooks {
+			return fmt.Errorf("guests keep starting here, %q among them", active[0].Name)
+		}
+		if err := r.admit(active); err != nil {
+			return err
+		}
+		if err := r.evacuate(); err != nil {
+			return err
+		}
+	}
+}
+
+// look tries the gates and then lists the guests, with no wait between the two.
+func (r *Run) look() (active []libvirt.Domain, err error) {
+	var shut error
+	err = persist(r.forward, patience, func() (err error) {
+		if shut = r.tryGates(); shut == nil {
+			active, err = r.here.Active(r.forward)
+		}
+		return err
+	})
+	return active, cmp.Or(shut, err)
+}
+
+// admit gives fates to latecomers. One that the run had sent off is plainly wanted back.
+func (r *Run) admit(active []libvirt.Domain) error {
+	for _, guest := range r.snapshot().Guests {
+		if guest.Stage == store.Away && slices.ContainsFunc(active, func(d libvirt.Domain) bool { return d.UUID == guest.UUID }) {
+			return fmt.Errorf("somebody started guest %q here again", guest.Name)
+		}
+	}
+	for _, domain := range active {
+		if _, err := r.calm(r.forward, r.here, domain.UUID); err != nil {
+			return fmt.Errorf("guest %q started during the evacuation: %w", domain.Name, err)
+		}
+	}
+	active, err := r.here.Active(r.forward)
+	if err != nil {
+		return err
+	}
+	away := r.snapshot().Guests
+	active = slices.DeleteFunc(active, func(d libvirt.Domain) bool { // the next look deals with these
+		return slices.ContainsFunc(away, func(g store.Guest) bool { return g.UUID == d.UUID && g.Stage == store.Away })
+	})
+	plan := r.job.planGuests(r.forward, r.here, active)
+	if len(plan.Obstacles) > 0 {
+		return errors.New("after starting during the evacuation, " + scheduler.Decision{Reasons: plan.Obstacles}.Explanation())
+	}
+	return r.advance(func(book *store.Runbook) {
+		for _, guest := range plan.Guests {
+			put(guest)(book)
+		}
+	})
+}
