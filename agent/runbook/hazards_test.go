@@ -159,6 +159,10 @@ func TestEvacuating(t *testing.T) {
 		"a deaf guest is not forced off": {
 			db: guest{Deaf: true}, setUp: cold, failure: "did not shut down", note: "has not", then: never("force off"),
 		},
+		"a deaf guest is paused again, even at the second try": {
+			db: guest{Deaf: true, Paused: true}, failure: "did not shut down", note: "has not",
+			setUp: inTurn(cold, func(r *rig) { r.failFirst("pause", fakeworld.Refused) }),
+		},
 		"a deaf guest is forced off by its rule": {db: guest{Deaf: true}, setUp: ruled(configs.Guest{Fate: "cold", ForceOff: true}), note: "forced off"},
 		"a late request leaves a guest its whole time": {
 			db: guest{Takes: 290 * time.Second}, then: never("force off"),

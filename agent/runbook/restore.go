@@ -176,7 +176,7 @@ func (h *homecoming) welcome(domain libvirt.Domain) error {
 		if h.since(*guest.DownAt, guest.DownBoot) < h.job.Config.Rejuvenation.ShutdownTimeout.Seconds() {
 			return errors.New("it may still be shutting down")
 		}
-		note, guest.DownAt = "it was asked to shut down and has not; if it still does, start it yourself", nil
+		note = "it was asked to shut down and has not; if it still does, start it yourself"
 	}
 	if domain.State == libvirt.Unsteady {
 		return errors.New("it has crashed, sleeps or is shutting down")
@@ -189,7 +189,9 @@ func (h *homecoming) welcome(domain libvirt.Domain) error {
 			return err
 		}
 	}
-	if guest.DownAt != nil {
+	if note != "" {
+		guest.DownAt = nil
+	} else if guest.DownAt != nil {
 		guest.Downtime = h.since(*guest.DownAt, guest.DownBoot)
 	}
 	if kept && guest.GuestAgent && !guest.Paused && guest.DownAt != nil {
