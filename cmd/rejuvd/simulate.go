@@ -1,0 +1,158 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rejuvd/internal/params"
+	"rejuvd/internal/units"
+	"rejuvd/model"
+	"rejuvd/model/workload"
+	"rejuvd/simulator"
+)
+
+type simulateFlags struct {
+	clientFlags
+	paramsPath string
+	settings   []string
+	load       loadFlags
+	scenario   simulator.Scenario
+}
+
+func newSimulateCommand() *cobra.Command {
+	var f simulateFlags
+	cmd := &cobra.Command{
+		Use:   "simulate",
+		Short: "Run the real scheduler under each policy, and compare the results",
+		Long: `Run the real scheduler under each policy on a simulated host, and compare the results.
+The host is described by the workload model's keys. Its guests come and go as those say,
+or as they did in a file or in this host's recorded history. There are no gates, and no
+costs but those of the keys.
+
+Keys, with the paper's values:
+` + params.Describe(new(workload.Default().HostParams), true) + `
+The keys policy and interval give one timer its interval, in hours. The others find their best.`,
+		Example: `  rejuvd simulate
+  rejuvd simulate --set weibull_shape=3 --policies none,optimal,learned --years 20
+  rejuvd simulate --history --set load_exponent=0 --set weibull_scale=2000`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	addSingleFlag(cmd, &f.paramsPath, "params", "read keys from `FILE`, JSON or TOML of up to 256 KiB; - is standard input")
+	flags.StringArrayVar(&f.settings, "set", nil, "set one `KEY=VALUE`, after the file; may be repeated")
+	flags.Float64Var(&f.scenario.Years, "years", 0, "simulate `N` years for each policy (default 100, or fewer for a very busy host)")
+	flags.Uint64Var(&f.scenario.Seed, "seed", 1, "the same `N` gives the same result")
+	flags.StringSliceVar(&f.scenario.Rows, "policies", nil, "run only these `NAMES`, of "+strings.Join(simulator.RowNames(), ", "))
+	f.register(cmd)
+	f.load.register(cmd)
+	return cmd
+}
+
+func (f *simulateFlags) run(cmd *cobra.Command) error {
+	switch changed := cmd.Flags().Changed; {
+	case changed("years") && !(f.scenario.Years > 0):
+		return badInput("--years must be above 0")
+	case changed("params") && f.paramsPath == "", changed("load") && f.load.path == "":
+		return badInput("--params and --load each need a file's name")
+	case f.paramsPath == "-" && f.load.path == "-":
+		return badInput("--params and --load cannot both read standard input")
+	}
+	file, err := interruptible(cmd.Context(), func() (params.File, error) { return readParams(cmd, f.paramsPath) })
+	if err != nil {
+		return err
+	}
+	if err := f.describeHost(file); err != nil {
+		return badInput("%s", printable(err.Error()))
+	}
+	if f.scenario.Trace, err = interruptible(cmd.Context(), func() (*simulator.Trace, error) { return f.load.trace(cmd, f.client()) }); err != nil {
+		return err
+	}
+	progress := startSolveProgress(cmd.ErrOrStderr())
+	progress.report("simulating")
+	result, err := simulator.Run(cmd.Context(), f.scenario)
+	progress.stop()
+	switch {
+	case errors.Is(err, context.Canceled):
+		return errInterrupted
+	case errors.As(err, new(*model.ParamError)):
+		return badInput("%s", printable(err.Error()))
+	case err != nil:
+		return err
+	case f.asJSON:
+		return writeJSON(cmd.OutOrStdout(), result)
+	}
+	return printSimulation(newPage(cmd.OutOrStdout()), f.scenario, result)
+}
+
+// describeHost takes all of the model's keys, so that one file serves both commands.
+func (f *simulateFlags) describeHost(file params.File) error {
+	p := workload.Default()
+	err := params.Apply(&p, file)
+	for _, setting := range f.settings {
+		err = cmp.Or(err, params.Set(&p, setting))
+	}
+	f.scenario.Host = p.HostParams
+	timer, isTimer := map[workload.Policy]string{
+		workload.Fixed: "fixed", workload.FixedPaused: "fixed_paused", workload.Variable: "variable", workload.Threshold: "variable",
+	}[p.Policy]
+	switch {
+	case err != nil:
+		return err
+	case len(p.Intervals)+len(p.Thresholds)+len(p.IntervalFactors) > 0:
+		return errors.New("the scheduler has no policy that takes intervals, thresholds or interval_factors; leave them out, or use `rejuvd model workload`")
+	case !isTimer:
+		err = model.OneOf("policy", p.Policy, workload.None, workload.Fixed, workload.FixedPaused, workload.Variable, workload.Threshold, workload.Optimal)
+		if err == nil && p.Interval != nil {
+			return model.BadParam("interval", "policy %s does not use it; leave it out, or choose a policy that does, such as fixed", p.Policy)
+		}
+		return err
+	case p.Interval != nil:
+		f.scenario.Intervals = map[string]float64{timer: *p.Interval * units.Hour}
+		return cmp.Or(model.Positive("interval", *p.Interval), model.Within("interval", *p.Interval, 1e-6, 1e12))
+	}
+	return nil
+}
+
+func printSimulation(p *page, scenario simulator.Scenario, result simulator.Result) error {
+	const hoursPerYear = units.Year / units.Hour
+	host := scenario.Host
+	p.line("%s under each policy, with seed %d. The lifetime with one guest has scale %s and shape %s; the load exponent is %s.",
+		units.Counted(result.Years, "year"), result.Seed, units.Span(host.WeibullScale*units.Hour), units.Number(host.WeibullShape), units.Number(host.LoadExponent))
+	p.line("Figures are for a year, with 95%% confidence intervals.")
+	p.blank()
+	rows := []row{{cells: []string{"POLICY", "AVAILABILITY", "HOURS DOWN", "GUEST-HOURS LOST", "FAILURES", "REBOOTS"}}}
+	figure := func(value float64, interval simulator.Interval, factor float64) string {
+		if value == 0 {
+			return "0"
+		}
+		return units.Number(value*factor) + " ± " + units.Number(max(interval.High-value, value-interval.Low)*factor)
+	}
+	for _, r := range result.Policies {
+		rows = append(rows, row{cells: []string{
+			r.Name, fmt.Sprintf("%.4f%%", 100*(1-r.Unavailability)),
+			figure(r.Unavailability, r.UnavailabilityInterval, hoursPerYear), figure(r.LostGuestHoursPerHour, r.LostGuestHoursInterval, hoursPerYear),
+			figure(float64(r.Failures), r.FailuresInterval, 1/result.Years), figure(float64(r.Rejuvenations), r.RejuvenationsInterval, 1/result.Years),
+		}})
+	}
+	p.table(rows)
+	// Policies that held back for the same reason share a line.
+	var notes []string
+	names := map[string][]string{}
+	for _, r := range result.Policies {
+		if names[r.Note] = append(names[r.Note], r.Name); r.Note != "" && len(names[r.Note]) == 1 {
+			notes = append(notes, r.Note)
+		}
+	}
+	for _, note := range notes {
+		p.blank()
+		p.line("No reboot under %s: %s.", strings.Join(names[note], ", "), note)
+	}
+	return p.flush()
+}

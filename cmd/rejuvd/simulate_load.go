@@ -1,0 +1,99 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"rejuvd/agent/api"
+	"rejuvd/internal/table"
+	"rejuvd/internal/units"
+	"rejuvd/simulator"
+)
+
+const guestsSignal = "guests_running"
+
+// loadFlags say where a recorded guest count comes from, if anywhere.
+type loadFlags struct {
+	path      string
+	history   bool
+	format    table.Format
+	selection table.Selection
+}
+
+func (f *loadFlags) register(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&f.history, "history", false, "replay the guest counts that this host's daemon has recorded")
+	addSingleFlag(cmd, &f.path, "load", "replay the guest counts in `FILE`, a table with a time column; - is standard input")
+	addSingleFlag(cmd, &f.selection.Column, "column", "the `COLUMN` of that file that holds them")
+	addSelectionFlags(cmd, &f.selection)
+	addFormatFlags(cmd, &f.format)
+	cmd.MarkFlagsMutuallyExclusive("history", "load")
+	cmd.MarkFlagsMutuallyExclusive("socket", "load")
+}
+
+// trace is nil if the load is the model's. Naming a socket asks for its history.
+func (f *loadFlags) trace(cmd *cobra.Command, client *api.Client) (*simulator.Trace, error) {
+	switch {
+	case f.path != "":
+		return readTable(cmd, f.path, f.format, f.fromTable)
+	case f.selection != table.Selection{} || f.format != table.Format{}:
+		return nil, badInput("the flags for reading a table need --load FILE")
+	case f.history || cmd.Flags().Changed("socket"):
+		return recordedTrace(cmd, client)
+	}
+	return nil, nil
+}
+
+// fromTable takes the only series, or else the one named as a guest count, or else the load beside them.
+func (f *loadFlags) fromTable(t *table.Table) (*simulator.Trace, error) {
+	all, err := t.Series(f.selection)
+	if err != nil {
+		return nil, err
+	}
+	named := slices.DeleteFunc(slices.Clone(all), func(s table.Series) bool {
+		return !strings.EqualFold(s.Name, "guests") && !strings.HasSuffix(s.Name, guestsSignal)
+	})
+	var s table.Series
+	switch {
+	case len(named) == 1:
+		s = named[0]
+	case f.selection.Column == "" && len(all) > 0 && all[0].Load != nil:
+		s = all[0]
+		s.Value = s.Load
+	case len(all) == 1:
+		s = all[0]
+	default:
+		return nil, fmt.Errorf("it has %d series; name the one of guest counts with --column", len(all))
+	}
+	start := time.Unix(0, 0)
+	if s.Dated && len(s.Time) > 0 {
+		start = time.Unix(int64(s.Time[0]), 0)
+	}
+	return simulator.NewTrace(start.UTC(), s.Time, s.Value)
+}
+
+// recordedTrace joins the host's boots in order of time.
+func recordedTrace(cmd *cobra.Command, client *api.Client) (*simulator.Trace, error) {
+	var samples []api.Sample
+	for series, err := range client.Samples(cmd.Context(), api.Filter{Target: "host", Signal: guestsSignal}) {
+		if err != nil {
+			return nil, asExit(err)
+		}
+		samples = append(samples, series.Samples...)
+	}
+	if len(samples) == 0 {
+		return nil, errors.New("the daemon has recorded no guest counts; `rejuvd status` says whether it can reach libvirt")
+	}
+	slices.SortStableFunc(samples, func(a, b api.Sample) int { return cmp.Compare(a.At.UnixNano(), b.At.UnixNano()) })
+	var seconds, guests []float64
+	for _, sample := range samples {
+		seconds, guests = append(seconds, sample.At.Sub(samples[0].At).Seconds()), append(guests, sample.Value)
+	}
+	cmd.PrintErrf("rejuvd: replaying %s of recorded guest counts\n", units.Span(seconds[len(seconds)-1]))
+	return simulator.NewTrace(samples[0].At.UTC(), seconds, guests)
+}
