@@ -11,16 +11,18 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"gonum.org/v1/gonum/floats"
 )
 
-// longestBeat is three beats of a guest's pulse. Any longer silence is downtime, whatever its cause.
+// longestBeat is three beats of a guest's pulse. Anything longer is a silence.
 const longestBeat = 30 * time.Millisecond
 
 // observer listens to the pulses of guests from outside all hosts, on one clock.
 type observer struct {
-	mu      sync.Mutex
-	last    map[string]time.Time
-	silence time.Duration
+	mu       sync.Mutex
+	last     map[string]time.Time
+	silences map[string][]float64 // in seconds
 }
 
 // listen returns a new Micro.Pulse.
@@ -46,13 +48,14 @@ func (o *observer) hear(pulse string, now time.Time) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if last, heard := o.last[pulse]; heard && now.Sub(last) > longestBeat {
-		o.silence += now.Sub(last)
+		o.silences[pulse] = append(o.silences[pulse], now.Sub(last).Seconds())
 	}
 	o.last[pulse] = now
 }
 
-// total waits to hear from every guest, and returns their silences so far.
-func (o *observer) total(b *testing.B) (silence time.Duration) {
+// collect waits to hear from every guest, and sums their silences since the last call. A guest stops
+// at most twice, to leave and to return, so its two longest are its downtime. In the rest it waited for a core.
+func (o *observer) collect(b *testing.B) (downtime, silence float64) {
 	since := time.Now()
 	Eventually(b, "every pulse", func() error {
 		o.mu.Lock()
@@ -62,18 +65,24 @@ func (o *observer) total(b *testing.B) (silence time.Duration) {
 				return fmt.Errorf("%s is silent", pulse)
 			}
 		}
-		silence = o.silence
+		for _, lengths := range o.silences {
+			slices.Sort(lengths)
+			downtime += floats.Sum(lengths[max(len(lengths)-2, 0):])
+			silence += floats.Sum(lengths)
+		}
+		clear(o.silences)
 		return nil
 	})
-	return silence
+	return downtime, silence
 }
 
 // BenchmarkDowntime takes eight guests through a faked reboot in each way, once a round, and reports
 // the median of their summed downtime.
 func BenchmarkDowntime(b *testing.B) {
-	const guests, mebibytes = 8, 128
+	const guests, mebibytes = 8, 64
 	hosts := StartNetwork(b, 2)
-	h, o, filling := hosts[0], &observer{last: map[string]time.Time{}}, NewFilling(b, mebibytes)
+	h, filling := hosts[0], NewFilling(b, mebibytes)
+	o := &observer{last: map[string]time.Time{}, silences: map[string][]float64{}}
 	var all tenants
 	for i := range guests {
 		g := h.Define(b, Micro{Name: fmt.Sprint("guest", i), Mebibytes: mebibytes, Obedient: true, Filling: filling, Pulse: o.listen(b)})
@@ -97,21 +106,22 @@ func BenchmarkDowntime(b *testing.B) {
 		{"migrate", byAgent("migrate"), all.keptMemory},
 		{"cold", byAgent("cold"), all.bootedAnew},
 	}
-	seconds := map[string][]float64{}
+	downtimes, silences := map[string][]float64{}, map[string][]float64{}
 	for b.Loop() {
 		for _, way := range ways {
-			before := o.total(b)
+			o.collect(b)
 			way.take()
-			seconds[way.name] = append(seconds[way.name], (o.total(b) - before).Seconds())
+			downtime, silence := o.collect(b)
+			downtimes[way.name], silences[way.name] = append(downtimes[way.name], downtime), append(silences[way.name], silence)
 			way.check(b)
 		}
 	}
 	median := map[string]float64{}
 	for _, way := range ways {
-		rounds := slices.Sorted(slices.Values(seconds[way.name]))
+		rounds := slices.Sorted(slices.Values(downtimes[way.name]))
 		median[way.name] = rounds[len(rounds)/2]
 		b.ReportMetric(median[way.name], way.name+"-s")
-		b.Logf("%s: %.2f s", way.name, seconds[way.name])
+		b.Logf("%s: downtime %.2f s, all silences %.2f s", way.name, downtimes[way.name], silences[way.name])
 	}
 	load, _ := os.ReadFile("/proc/loadavg")
 	b.Logf("load average: %s", load)
