@@ -30,7 +30,6 @@ type Fleet struct {
 	User         string `toml:"user"`
 	PasswordFile string `toml:"password_file"`
 
-	WakeCard      string   `toml:"wake_card"`
 	WakeBroadcast string   `toml:"wake_broadcast"`
 	WakeCommand   []string `toml:"wake_command"`
 	WakeTimeout   Duration `toml:"wake_timeout"`
@@ -41,7 +40,6 @@ type Fleet struct {
 	MinAwake    int      `toml:"min_awake"`
 	Settle      Duration `toml:"settle"`
 	Retry       Duration `toml:"retry"`
-	PowerOff    []string `toml:"power_off"`
 }
 
 // On reports whether the host belongs to a fleet.
@@ -55,7 +53,7 @@ func defaultFleet() Fleet {
 	}
 }
 
-func (c Fleet) validate(f *faults) {
+func (c Fleet) validate(f *faults, power Power) {
 	const table = "fleet."
 	f.unless(len(c.Etcd) == 0 || c.FleetLock == "", table+"fleetlock", "fleet.etcd and fleet.fleetlock are both set; slots can come from only one")
 	f.unless(c.On() || c.Group == defaultFleet().Group && c.MaxDown == 1, "fleet",
@@ -72,7 +70,7 @@ func (c Fleet) validate(f *faults) {
 	memory("reserve", c.Reserve)
 	memory("margin", c.Margin)
 	c.validateAccess(f)
-	c.validateConsolidation(f)
+	c.validateConsolidation(f, power)
 }
 
 func (c Fleet) validateAccess(f *faults) {
@@ -99,13 +97,11 @@ func (c Fleet) validateAccess(f *faults) {
 	f.path(table+"password_file", c.PasswordFile)
 }
 
-func (c Fleet) validateConsolidation(f *faults) {
+func (c Fleet) validateConsolidation(f *faults, power Power) {
 	const table = "fleet."
-	f.unless(!strings.ContainsAny(c.WakeCard, "/: "), table+"wake_card", `fleet.wake_card is %q; name a network card, like "eno1"`, c.WakeCard)
 	f.unless(isAddress(c.WakeBroadcast), table+"wake_broadcast",
 		`fleet.wake_broadcast is %q; write it like "192.0.2.255:9"`, c.WakeBroadcast)
 	f.command(table+"wake_command", c.WakeCommand)
-	f.command(table+"power_off", c.PowerOff)
 	f.atLeast(table+"wake_timeout", c.WakeTimeout, time.Second)
 	f.atLeast(table+"settle", c.Settle, time.Second)
 	f.atLeast(table+"retry", c.Retry, c.WakeTimeout.Duration)
@@ -113,8 +109,7 @@ func (c Fleet) validateConsolidation(f *faults) {
 	if c.Consolidate {
 		f.unless(len(c.Etcd) > 0, table+"consolidate", "fleet.consolidate needs fleet.etcd, where the hosts publish their room")
 		f.unless(c.Reserve.Bytes > 0, table+"consolidate", `fleet.consolidate needs a fleet.reserve, like "64GiB": the room to keep free for new guests`)
-		f.unless(c.PowerOff != nil, table+"consolidate", `fleet.consolidate needs fleet.power_off, like ["systemctl", "poweroff"]`)
-		f.unless(c.WakeCard != "" || c.WakeCommand != nil, table+"consolidate",
-			"fleet.consolidate needs a way to wake a host; set fleet.wake_card for Wake-on-LAN, or fleet.wake_command")
+		f.unless(power.WakeOnLAN != "" || power.WokenByBMC || c.WakeCommand != nil, table+"consolidate",
+			"fleet.consolidate is set, but nothing could wake a host; set power.wake_on_lan, or power.woken_by_bmc and fleet.wake_command")
 	}
 }

@@ -45,7 +45,9 @@ type Host struct {
 
 	// MAC is where a Wake-on-LAN packet wakes it.
 	MAC string `json:"mac,omitempty"`
-	// Wakes means that it wakes peers by itself, and HasCommand that it can do so without their MAC.
+	// ByCommand means that a peer's wake command would wake it.
+	ByCommand bool `json:"by_command,omitempty"`
+	// Wakes means that it wakes peers by itself, and HasCommand that it has a wake command.
 	Wakes      bool `json:"wakes,omitempty"`
 	HasCommand bool `json:"has_command,omitempty"`
 

@@ -54,7 +54,7 @@ func placementHosts(view fleet.View, states stopwatch, now time.Time) []placemen
 	// Where some host can be woken only by a command, only those that have one count as wakers.
 	needsCommand, commanders := false, 0
 	for name, host := range view.Hosts {
-		needsCommand = needsCommand || host.MAC == "" && (host.Willing || host.State == fleet.Off)
+		needsCommand = needsCommand || host.MAC == "" && host.ByCommand && (host.Willing || host.State == fleet.Off)
 		if isWaker(view, name) && host.HasCommand {
 			commanders++
 		}
@@ -70,7 +70,7 @@ func placementHosts(view fleet.View, states stopwatch, now time.Time) []placemen
 		hosts[i] = placement.Host{
 			Name: name, State: phase.state, For: states.lasted(name, phase, now), Room: view.Room(name), Age: record.Age,
 			MayRejuvenate: record.Due, MaySleep: record.Willing, Woken: record.Woken, WakeFailed: view.Calls[name].Failure != "",
-			Wakeable:   (record.MAC != "" || others > 0) && !stillGoingDown,
+			Wakeable:   canWake(others > 0, record) && !stillGoingDown,
 			WakesPeers: record.Wakes && (record.HasCommand || !needsCommand),
 		}
 		if record.Closed {

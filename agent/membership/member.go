@@ -41,6 +41,10 @@ type Facts struct {
 	Due bool
 	// MayAct is false in observe mode. Closed is true on a hold, or with a fault in the journal.
 	MayAct, Closed bool
+	// WakeCard is a card in Sys that a wake packet would reach. ByCommand means that a peer's command would wake the host.
+	Sys       power.Sys
+	WakeCard  string
+	ByCommand bool
 	// Willing means that the host's own gates would let it power down.
 	Willing bool
 	// Acting is true during a reboot or a power-down. GoingOff means that the power-off has been asked for.
@@ -52,7 +56,6 @@ type Facts struct {
 // Surroundings are what a member needs of its agent.
 type Surroundings struct {
 	StateDir string
-	Sys      power.Sys
 	// HostTime is the agent's clock, which runs on across boots.
 	HostTime func() float64
 	// Record puts an event in the log and the history. It is never called from within the agent's loop.

@@ -98,8 +98,8 @@ func (m *Member) mayWake(view fleet.View, name string) error {
 		return fleet.Refusal("it is awake")
 	case host.Heard:
 		return fleet.Refusal("it is still on its way down, and would miss the signal; try again in a minute")
-	case host.MAC == "" && m.config.WakeCommand == nil:
-		return fleet.Refusal("it has no card that is armed for Wake-on-LAN, and this host has no fleet.wake_command")
+	case !canWake(m.config.WakeCommand != nil, host):
+		return fleet.Refusal("that takes power.wake_on_lan there, or power.woken_by_bmc there and fleet.wake_command here")
 	}
 	return nil
 }

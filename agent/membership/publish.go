@@ -122,9 +122,9 @@ func (m *Member) record(view fleet.View, facts Facts) fleet.Host {
 		Measured: m.measured.known, Room: m.measured.room, Used: m.measured.used, Guests: len(m.measured.guests),
 		BootedAt: facts.BootedAt, Age: facts.Age, Due: facts.Due, Willing: wakes && facts.Willing,
 		Acting: facts.Acting, Closed: facts.Closed, Woken: m.latestNotes().Woken,
-		Wakes: wakes, HasCommand: m.config.WakeCommand != nil,
+		ByCommand: facts.ByCommand, Wakes: wakes, HasCommand: m.config.WakeCommand != nil,
 	}
-	record.MAC, _ = m.ownMAC() // the standing tells of the fault
+	record.MAC, _ = facts.ownMAC() // the standing tells of the fault
 	for _, slot := range view.Slots {
 		for _, r := range slot.Reserved {
 			if r.On == m.name && m.measured.runs(r.Guest) {

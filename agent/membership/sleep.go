@@ -87,7 +87,9 @@ func spareOf(hosts []placement.Host) (spare float64) {
 // Rise tells the group that the host is awake again, or never went to sleep.
 func (m *Member) Rise() {
 	m.mu.Lock()
-	m.down = ""
+	if m.down == fleet.Asleep {
+		m.down = ""
+	}
 	m.mu.Unlock()
 	m.nudge()
 }

@@ -16,10 +16,11 @@ import (
 	"rejuvd/scheduler/placement"
 )
 
-// The codes of the obstacles that a fleet puts up: the group says no, or cannot be asked.
+// The codes of the obstacles that a fleet puts up: the group says no, or cannot be asked, or is making room.
 const (
 	NoSlot      = "fleet_slot"
 	Unreachable = "fleet_unreachable"
+	MakingRoom  = "fleet_waking"
 )
 
 func obstacle(err error) []scheduler.Reason {

@@ -21,8 +21,8 @@ type Standing struct {
 	Move placement.Move
 	// PeersHaveRoom means that a slot is free, and that the reserve would hold with this host's guests on its peers.
 	PeersHaveRoom bool
-	// Waking names a peer whose room a reboot that is due should wait for.
-	Waking string
+	// Wait is why a reboot that is due should wait for room, or "".
+	Wait string
 	// Problem is trouble that an operator should see to.
 	Problem error
 }
@@ -84,13 +84,14 @@ func (m *Member) sumUp(g *group, fault error) {
 	} else if isRefusal(fault) || time.Since(m.inOrderAt) > m.silentAfter() {
 		troubles = append(troubles, "no reboot can start: "+fault.Error())
 	}
-	if _, err := m.ownMAC(); err != nil {
+	facts, _ := m.latestFacts()
+	if _, err := facts.ownMAC(); err != nil {
 		troubles = append(troubles, "no packet can wake this host: "+err.Error())
 	}
 	if g != nil {
 		standing.FleetStanding, standing.PeersHaveRoom = m.groupStanding(*g), m.peersHaveRoom(*g)
 		if m.config.Consolidate {
-			standing.Move, standing.Waking = g.plan.For(m.name), g.awaitedBy(m.name)
+			standing.Move, standing.Wait = g.plan.For(m.name), g.whyWait(m.name)
 		}
 		for _, name := range g.plan.Unwoken {
 			troubles = append(troubles, fmt.Sprintf("%s %s; look at it, and run `rejuvd fleet wake %[1]s`", name, m.whyUnwoken(g.view.Calls[name])))
@@ -118,14 +119,18 @@ func (m *Member) peersHaveRoom(g group) bool {
 	return hasPeer && spareOf(g.hosts)-self.Room-self.Used >= m.config.Reserve.Bytes
 }
 
-// awaitedBy names a peer that is being woken, unless the plan lets the host go without it.
-func (g group) awaitedBy(name string) string {
+// whyWait holds a reboot back only for a peer that is being woken. It does not keep to the plan's
+// order, since a host that is first in it may be stuck.
+func (g group) whyWait(name string) string {
+	if !g.host(name).MayRejuvenate {
+		return "the group has yet to see whether a peer should be woken first"
+	}
 	if g.plan.For(name).Action == placement.Rejuvenate {
 		return ""
 	}
 	for _, host := range g.hosts {
 		if g.stateOf(host) == string(placement.Waking) || g.plan.For(host.Name).Action == placement.Wake {
-			return host.Name
+			return host.Name + " is being woken, to make room for the guests"
 		}
 	}
 	return ""

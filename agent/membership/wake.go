@@ -22,22 +22,26 @@ import (
 const signalTimeout = 30 * time.Second
 
 // ownMAC is "" unless a wake packet would wake this host.
-func (m *Member) ownMAC() (string, error) {
-	card := m.config.WakeCard
+func (f Facts) ownMAC() (string, error) {
+	card := f.WakeCard
 	if card == "" {
 		return "", nil
 	}
-	if err := m.around.Sys.WakesOnLAN(card); err != nil {
+	if err := f.Sys.WakesOnLAN(card); err != nil {
 		return "", err
 	}
-	address, err := os.ReadFile(filepath.Join(string(m.around.Sys), "class", "net", card, "address"))
+	address, err := os.ReadFile(filepath.Join(string(f.Sys), "class", "net", card, "address"))
 	return strings.TrimSpace(string(address)), err
+}
+
+func canWake(hasCommand bool, sleeper fleet.Host) bool {
+	return sleeper.MAC != "" || hasCommand && sleeper.ByCommand
 }
 
 // wakerOf picks the one host that is to send the signal: the first that can, but not the one that last tried in vain.
 func (g group) wakerOf(sleeper string) (waker string) {
 	for _, host := range g.hosts {
-		if isWaker(g.view, host.Name) && (g.view.Hosts[host.Name].HasCommand || g.view.Hosts[sleeper].MAC != "") {
+		if isWaker(g.view, host.Name) && canWake(g.view.Hosts[host.Name].HasCommand, g.view.Hosts[sleeper]) {
 			if waker = host.Name; waker != g.view.Calls[sleeper].By {
 				break
 			}
@@ -71,15 +75,15 @@ func (m *Member) wakeIfCalledFor(ctx context.Context, facts Facts, g group) {
 
 // wake records the call before it sends the signal, so that the group waits for this host and wakes no other.
 func (m *Member) wake(ctx context.Context, name, why string, check fleet.Check) error {
-	call, mac := fleet.Call{Host: name, At: time.Now()}, ""
+	call, sleeper := fleet.Call{Host: name, At: time.Now()}, fleet.Host{}
 	if err := m.etcd.Call(ctx, call, func(view fleet.View) error {
-		mac = view.Hosts[name].MAC
+		sleeper = view.Hosts[name]
 		return check(view)
 	}); err != nil {
 		return err
 	}
 	m.around.Record(slog.LevelInfo, "peer_called", fmt.Sprintf("waking %s: %s", name, why))
-	failure := m.signal(ctx, name, mac)
+	failure := m.signal(ctx, sleeper)
 	if failure == nil {
 		return nil
 	}
@@ -95,17 +99,17 @@ func (m *Member) wake(ctx context.Context, name, why string, check fleet.Check) 
 }
 
 // signal runs this host's own command. Nothing that is read from etcd is ever run, and a name cannot pass for a flag.
-func (m *Member) signal(ctx context.Context, name, mac string) error {
+func (m *Member) signal(ctx context.Context, sleeper fleet.Host) error {
 	ctx, cancel := context.WithTimeout(ctx, signalTimeout)
 	defer cancel()
-	if m.config.WakeCommand == nil {
-		return power.Wake(ctx, mac, m.config.WakeBroadcast)
+	if m.config.WakeCommand == nil || !sleeper.ByCommand {
+		return power.Wake(ctx, sleeper.MAC, m.config.WakeBroadcast)
 	}
-	if !configs.IsFleetName(name) {
-		return fmt.Errorf("%.40q is no host's name", name)
+	if !configs.IsFleetName(sleeper.Name) {
+		return fmt.Errorf("%.40q is no host's name", sleeper.Name)
 	}
 	facts, _ := m.latestFacts()
 	return facts.World.Run(ctx, runbook.Command{
-		Purpose: "wake", Argv: append(slices.Clone(m.config.WakeCommand), name), Log: filepath.Join(m.around.StateDir, "wake.log"),
+		Purpose: "wake", Argv: append(slices.Clone(m.config.WakeCommand), sleeper.Name), Log: filepath.Join(m.around.StateDir, "wake.log"),
 	})
 }
