@@ -176,7 +176,7 @@ func TestEvacuating(t *testing.T) {
 			},
 		},
 		"a saved guest that is started again calls it off": {
-			setUp: atPhase(store.LookAgain, func(r *rig) { r.meddle("db", libvirt.Start) }), failure: "somebody started", then: never("reboot"),
+			setUp: atPhase(store.LookAgain, func(r *rig) { r.meddleWithDB(libvirt.Start) }), failure: "somebody started", then: never("reboot"),
 		},
 		"a full disk brings back those that had left": {
 			setUp: onFirst("save", set(func(s *settings) { s.ImageRoom = gib })), failure: "no space", then: never("reboot"),
@@ -193,7 +193,7 @@ func TestEvacuating(t *testing.T) {
 			}),
 		},
 		"a guest that others took away must not autostart": {
-			db: guest{Autostart: true}, setUp: atPhase(store.Evacuate, func(r *rig) { r.meddle("db", libvirt.ForceOff) }),
+			db: guest{Autostart: true}, setUp: atPhase(store.Evacuate, func(r *rig) { r.meddleWithDB(libvirt.ForceOff) }),
 			failure: "still set to autostart", stage: store.Left, note: "before its turn",
 		},
 		"a step that was not journaled is not taken": {
@@ -259,8 +259,8 @@ func TestComingBack(t *testing.T) {
 		},
 		"a newer image is not taken for a stale one": {
 			setUp: inTurn(set(func(s *settings) { s.SlowShutdown = time.Minute }), atPhase(store.Rebooting, func(r *rig) {
-				time.AfterFunc(time.Second, func() { r.meddle("db", libvirt.Start) })
-				time.AfterFunc(30*time.Second, func() { r.meddle("db", libvirt.Save) })
+				time.AfterFunc(time.Second, func() { r.meddleWithDB(libvirt.Start) })
+				time.AfterFunc(30*time.Second, func() { r.meddleWithDB(libvirt.Save) })
 			})),
 		},
 		"a guest that crashes as it returns is not back": {

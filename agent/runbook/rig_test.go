@@ -205,9 +205,9 @@ func (r *rig) whileDown(do func()) {
 	context.AfterFunc(r.world.Life(), func() { time.AfterFunc(time.Second, do) })
 }
 
-func (r *rig) meddle(name string, operation libvirt.Operation) {
-	if err := r.world.Meddle(fakeworld.Here, name, operation); err != nil {
-		r.t.Errorf("cannot %s %s: %v", operation, name, err)
+func (r *rig) meddleWithDB(operation libvirt.Operation) {
+	if err := r.world.Meddle(fakeworld.Here, "db", operation); err != nil {
+		r.t.Errorf("cannot %s db: %v", operation, err)
 	}
 }
 

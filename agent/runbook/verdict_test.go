@@ -56,7 +56,7 @@ func (tr *trial) unsafe(g guest, book *store.Runbook) string {
 		return "was forced off without leave"
 	case state.Boots > 1 && e.Fate != store.Cold && !cut && !meddled:
 		return "lost its memory"
-	case here.State == libvirt.Undefined && !there.Active() && !(g.Transient && (cut || meddled)):
+	case here.State == libvirt.Undefined && !there.Active() && (!g.Transient || !cut && !meddled):
 		return "is lost"
 	case e.Stage == store.Stranded && e.Note == "":
 		return "is stranded without a reason"
