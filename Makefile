@@ -7,7 +7,7 @@ LINT_VERSION := 2.15.0
 LINT := $(shell go env GOPATH)/bin/golangci-lint
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
-.PHONY: build test lint linter lab lab-nested lab-all lab-reboot lab-downtime lab-images lab-packages install
+.PHONY: build test lint linter lab lab-nested lab-all lab-slow lab-reboot lab-downtime lab-images lab-packages install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o rejuvd ./cmd/rejuvd
@@ -26,16 +26,19 @@ linter:
 		CGO_ENABLED=0 GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 
 lab: lab-packages
-	$(LAB_TEST) -run '$(RUN)' -skip '^TestNested|^TestRealReboot'
+	$(LAB_TEST) -run '$(RUN)' -skip '^TestNested|^TestSlow'
 
 lab-nested: lab-packages
 	$(LAB_TEST) -run '^TestNested/$(RUN)'
 
 lab-all: lab-packages
-	$(LAB_TEST) -skip '^TestRealReboot'
+	$(LAB_TEST) -skip '^TestSlow'
+
+lab-slow: lab-packages
+	$(LAB_TEST) -run '^TestSlow'
 
 lab-reboot: lab-packages
-	$(LAB_TEST) -run '^TestRealReboot'
+	$(LAB_TEST) -run '^TestSlowReboot'
 
 lab-downtime: lab-packages
 	$(LAB_TEST) -run '^$$' -bench Downtime -benchtime 3x

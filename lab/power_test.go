@@ -39,7 +39,7 @@ func inNetworkOf(h *Host, run func() error) error {
 
 func TestAWakePacketReachesTheWire(t *testing.T) {
 	t.Parallel()
-	hosts := StartNetwork(t, "waker", "sleeper")
+	hosts := StartNetwork(t, 2)
 	waker, sleeper := hosts[0], hosts[1]
 	const ipInNetworkOrder = 0x0008
 	var capture int

@@ -10,8 +10,8 @@ import (
 	"rejuvd/agent/api"
 )
 
-// TestRealReboot takes three boots of the nested host, so only make lab-reboot runs it.
-func TestRealReboot(t *testing.T) {
+// TestSlowReboot takes three boots of the nested host, so only make lab-reboot runs it.
+func TestSlowReboot(t *testing.T) {
 	n := StartNested(t)
 	g := n.StartMicro(t, "counter", 16)
 	s := steps{n, n.StartAgent(t, `mode = "act"`+nestedPace+"[rejuvenation]\nkexec = true\n"), g}
