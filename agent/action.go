@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"slices"
 	"strings"
@@ -26,8 +27,23 @@ type action struct {
 	run      *runbook.Run
 	endRun   context.CancelFunc
 	runEnded chan struct{}
+	// switching takes the place of run in a switch-over.
+	switching *runbook.SwitchRun
 	// lastBook is what the run returned. It may be read once runEnded is closed.
 	lastBook *store.Runbook
+}
+
+// abort has the action roll back, or says why it cannot.
+func (act *action) abort() error {
+	switch {
+	case act == nil:
+		return errors.New("no action is under way")
+	case act.switching != nil:
+		return act.switching.Abort()
+	case act.run == nil:
+		return errors.New("a restart of " + act.record.Target + " is under way, and cutting it short could leave the service down")
+	}
+	return act.run.Abort()
 }
 
 func (act *action) replaces(t *target) bool {
@@ -124,6 +140,10 @@ func (a *Agent) resumeAction() {
 			continue
 		}
 		a.action = &action{record: record, applied: true, appliedAt: a.now.Host, resumed: true}
+		if record.SwitchOver != nil {
+			a.resumeSwitch(a.action)
+			continue
+		}
 		if record.Runbook != nil {
 			a.resumeRunbook(a.action)
 			continue

@@ -54,6 +54,7 @@ type Agent struct {
 	action    *action
 	problems  problems
 	power     powerState
+	spares    []*spareService
 	events    []store.Event
 	nextFlush float64
 }
@@ -189,6 +190,7 @@ func (a *Agent) do(ctx context.Context, run func()) error {
 func (a *Agent) Close() error {
 	close(a.stopped)
 	a.stopPower()
+	a.stopSwitch()
 	a.stopRun()
 	a.webhook.Close()
 	a.now = a.clock.now()

@@ -37,6 +37,7 @@ func (a *Agent) decide() {
 		a.setDecision(t, rules.Decide(state))
 		gentlerIsDue = gentlerIsDue || t.decision.Step == scheduler.Act && strings.HasPrefix(t.name, servicePrefix)
 	}
+	a.decideSpares()
 	a.warnOfMissedWindows()
 }
 

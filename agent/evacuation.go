@@ -3,7 +3,6 @@ package agent
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -61,16 +60,9 @@ func (a *Agent) stopRun() {
 // Abort rolls back the evacuation that is under way.
 func (a *Agent) Abort(ctx context.Context) (action api.Action, err error) {
 	stopped := a.do(ctx, func() {
-		switch act := a.action; {
-		case act == nil:
-			err = errors.New("no action is under way")
-		case act.run == nil:
-			err = errors.New("a restart of " + act.record.Target + " is under way, and cutting it short could leave the service down")
-		default:
-			if err = act.run.Abort(); err == nil {
-				a.record(slog.LevelInfo, store.Event{Kind: "abort_requested", Target: act.record.Target, Message: "an operator asked for a rollback"})
-			}
-			action, _ = a.Action(act.record.ID)
+		if err = a.action.abort(); err == nil {
+			a.record(slog.LevelInfo, store.Event{Kind: "abort_requested", Target: a.action.record.Target, Message: "an operator asked for a rollback"})
+			action, _ = a.Action(a.action.record.ID)
 		}
 	})
 	if err != nil {

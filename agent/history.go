@@ -136,6 +136,9 @@ func actionOf(record store.Action) api.Action {
 	if book := record.Runbook; book != nil {
 		action.Phase, action.Guests, action.Rebooted = string(book.Phase), guestsOf(book.Guests), book.Rebooted
 	}
+	if book := record.SwitchOver; book != nil {
+		action.Guests = swapsOf(book)
+	}
 	for _, e := range record.Effects {
 		action.Effects = append(action.Effects, api.Effect{Signal: e.Signal, Unit: units.Unit(e.Unit), Before: e.Before, After: e.After})
 	}

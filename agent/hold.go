@@ -35,9 +35,7 @@ func (a *Agent) Hold(ctx context.Context, request api.HoldRequest) (api.HoldStat
 		}
 		err := a.journal.SetHold(hold)
 		a.record(slog.LevelInfo, store.Event{Kind: "held", Message: a.holdText(hold)})
-		if a.action != nil && a.action.run != nil {
-			_ = a.action.run.Abort() // past the reboot, there is nothing left to hold back
-		}
+		_ = a.action.abort() // what cannot be undone goes on to its end
 		return err
 	})
 }

@@ -41,7 +41,7 @@ func (k *keeper) Journal(book *store.Runbook) error {
 // ShutGates looks again at what may have changed since the action began.
 func (k *keeper) ShutGates(ctx context.Context) (shut []scheduler.Reason) {
 	a := k.agent
-	if k.record.Requested && k.record.Runbook.Phase == store.LookAgain {
+	if k.record.Requested && k.record.Runbook != nil && k.record.Runbook.Phase == store.LookAgain {
 		time.Sleep(lastWord)
 	}
 	if err := a.do(ctx, func() {

@@ -20,6 +20,9 @@ var requested = scheduler.Decision{Reasons: []scheduler.Reason{{Code: "requested
 
 // Rejuvenate starts an operator's action. It passes the mode, the forecast, the windows and the budget, but no safety check.
 func (a *Agent) Rejuvenate(ctx context.Context, request api.Request) (api.Action, error) {
+	if strings.HasPrefix(request.Target, sparesPrefix) {
+		return a.requestSwitch(ctx, request)
+	}
 	var (
 		t       *target
 		remedy  remedy

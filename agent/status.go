@@ -43,6 +43,7 @@ func (a *Agent) publish() {
 			status.Decisions = append(status.Decisions, a.decisionOf(t))
 		}
 	}
+	a.addSpares(status)
 	slices.SortStableFunc(status.Signals, worstFirst)
 	a.status.Store(status)
 }

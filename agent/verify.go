@@ -22,6 +22,10 @@ func (a *Agent) followAction() {
 	if act == nil || !act.applied {
 		return
 	}
+	if act.switching != nil {
+		a.finishSwitch(act.record.SwitchOver)
+		return
+	}
 	if act.run != nil {
 		a.verifyRunbook(act)
 		return

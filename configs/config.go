@@ -31,6 +31,9 @@ type Config struct {
 	Power        Power        `toml:"power"`
 	Hooks        Hooks        `toml:"hooks"`
 	Guest        []Guest      `toml:"guest"`
+
+	SwitchOver SwitchOver `toml:"switch_over"`
+	Spares     []Spares   `toml:"spares"`
 }
 
 // Log is the [log] table.
@@ -134,5 +137,6 @@ func Default() Config {
 		Rejuvenation: defaultRejuvenation(),
 		Power:        defaultPower(),
 		Hooks:        Hooks{CommandTimeout: Duration{10 * time.Minute}},
+		SwitchOver:   defaultSwitchOver(),
 	}
 }

@@ -73,7 +73,7 @@ func (c *Config) anchorPaths(dir string) {
 	for i := range c.Rejuvenation.BlockerFiles {
 		paths = append(paths, &c.Rejuvenation.BlockerFiles[i])
 	}
-	for _, command := range commands {
+	for _, command := range append(commands, c.spareCommands()...) {
 		if len(command) > 0 && strings.Contains(command[0], "/") {
 			paths = append(paths, &command[0])
 		}

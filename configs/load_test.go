@@ -72,7 +72,7 @@ func TestTheManualShowsTheDefaults(t *testing.T) {
 	var text string
 	rows := regexp.MustCompile("(?m)^\\| `([a-z_.]+)` \\| `(.+?)` \\|").FindAllStringSubmatch(read(t, "../docs/config.md"), -1)
 	for _, row := range rows {
-		if !strings.HasPrefix(row[1], "watch.") && !strings.HasPrefix(row[1], "guest.") {
+		if !strings.HasPrefix(row[1], "watch.") && !strings.HasPrefix(row[1], "guest.") && !strings.HasPrefix(row[1], "spares.") {
 			text += row[1] + " = " + row[2] + "\n"
 		}
 	}

@@ -72,6 +72,7 @@ func (c *Config) validate(file source) error {
 	validateWatches(f, c.Watch)
 	c.Rejuvenation.validate(f)
 	c.Hooks.validate(f)
+	c.validateSpares(f)
 	c.Power.validate(f)
 	f.unless(len(c.Guest) <= mostGuestRules, nthTable("guest", mostGuestRules+1), "there are more than %d guest rules; use patterns, like \"db*\"", mostGuestRules)
 	for i, rule := range c.Guest[:min(len(c.Guest), mostGuestRules)] {

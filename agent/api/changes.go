@@ -30,6 +30,9 @@ func (d Decision) Explanation() string {
 
 // Progress says where a guest stands: "db1 is saved".
 func (g Guest) Progress() string {
+	if g.Replaces != "" {
+		return g.swapProgress()
+	}
 	states := map[string]string{
 		"migrate leaving": "migrates to " + g.Peer, "migrate away": "runs on " + g.Peer, "migrate returning": "migrates back",
 		"migrate moved": "stays on " + g.Peer, "drain moved": "was moved by its manager",

@@ -26,9 +26,11 @@ type Window struct {
 // Guest is one guest's part in a plan or an action.
 type Guest struct {
 	Name string `json:"name"`
-	// Fate is "migrate", "save", "cold", "drain" or "none".
+	// Fate is "migrate", "save", "cold", "drain" or "none". In a switch-over it is the role that a cold spare gets, "primary" or "hot".
 	Fate string `json:"fate"`
 	Peer string `json:"peer,omitempty"`
+	// Replaces is the guest that had that role.
+	Replaces string `json:"replaces,omitempty"`
 	// Fallback is its fate if the migration fails.
 	Fallback string `json:"fallback,omitempty"`
 	Why      string `json:"why,omitempty"`

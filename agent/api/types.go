@@ -26,6 +26,8 @@ type Status struct {
 	Acting *Acting `json:"acting"`
 	// Power is null unless the [power] table turns something on.
 	Power *Power `json:"power"`
+	// Spares are the services that have spare guests.
+	Spares []SpareService `json:"spares,omitempty"`
 	// StorageBytes is the size of the sample file.
 	StorageBytes int64 `json:"storage_bytes"`
 }

@@ -35,8 +35,9 @@ func pruneEvents(events *table[Event]) {
 // pruneActions drops the oldest actions that have finished.
 func pruneActions(actions *table[Action]) {
 	excess := len(actions.rows) - maxActions
+	kept := holdersOfRoles(actions)
 	actions.drop(func(r *row[Action]) bool {
-		if r.value.Outcome == Running {
+		if r.value.Outcome == Running || slices.Contains(kept, r.id) {
 			return false
 		}
 		excess--

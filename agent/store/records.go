@@ -77,6 +77,8 @@ type Action struct {
 	KeptProcess bool `json:"kept_process,omitempty"`
 	// Runbook is set for a reboot and for the renewal of a guest.
 	Runbook *Runbook `json:"runbook,omitempty"`
+	// SwitchOver is set for a service with spare guests.
+	SwitchOver *SwitchOver `json:"switch_over,omitempty"`
 }
 
 // Effect is one signal before and after an action.

@@ -19,7 +19,8 @@ func newRejuvenateCommand() *cobra.Command {
 		Use:   "rejuvenate TARGET",
 		Short: "Rejuvenate a target now, and follow it to its end",
 		Long: "Rejuvenate a target now, in either mode, and follow it until it ends or the reboot is under way.\n" +
-			"TARGET is service:NAME (a restart), guest:NAME (a fresh QEMU process) or host (a reboot).\n" +
+			"TARGET is service:NAME (a restart), guest:NAME (a fresh QEMU process), host (a reboot),\n" +
+			"or spares:NAME or spares:NAME/PART (a switch-over to spare guests).\n" +
 			"This passes the forecast, the windows and the budget, but never a hold, a blocker or a safety check.",
 		Example: "  rejuvd rejuvenate service:libvirtd\n  rejuvd rejuvenate guest:db1\n  rejuvd rejuvenate host --guests save --dry-run",
 		Args:    cobra.ExactArgs(1),

@@ -71,6 +71,7 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 		}
 	}
 	writePower(page, status.Power)
+	writeSpares(page, status)
 	writeTrouble(page, status)
 	return page.flush()
 }

@@ -1,0 +1,257 @@
+package runbook
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"rejuvd/agent/store"
+	"rejuvd/configs"
+	"rejuvd/scheduler"
+)
+
+// SwitchKeeper is the agent, as a switch-over needs it. See Keeper.
+type SwitchKeeper interface {
+	JournalSwitch(*store.SwitchOver) error
+	ShutGates(context.Context) []scheduler.Reason
+}
+
+// SwitchRun carries out a switch-over. One that was cut off goes on in the direction that it had:
+// its last command may have outlived the agent, and must not be raced by the opposite one.
+type SwitchRun struct {
+	job    Job
+	keeper SwitchKeeper
+	here   Hypervisor
+	// life and forward are as in a Run.
+	life, forward context.Context
+	turnBack      context.CancelCauseFunc
+	// at is the swap in hand. resumed means that an earlier agent began it.
+	at      int
+	resumed bool
+
+	// mu orders Abort and the changes to book. Only CarryOut's goroutine makes those.
+	mu   sync.Mutex
+	book *store.SwitchOver
+}
+
+// NewSwitchRun readies a switch-over that is in the journal, new or half done.
+func NewSwitchRun(life context.Context, world World, config configs.Config, book *store.SwitchOver, keeper SwitchKeeper) *SwitchRun {
+	r := &SwitchRun{job: Job{World: world, Config: config, Only: book.Service}, keeper: keeper, life: life, book: book.Clone()}
+	r.forward, r.turnBack = context.WithCancelCause(life)
+	return r
+}
+
+// CarryOut returns the switch-over once it has ended. It returns early when life ends.
+func (r *SwitchRun) CarryOut() *store.SwitchOver {
+	defer r.turnBack(nil)
+	var err error
+	if r.here, err = r.job.World.Connect(r.book.URI); err != nil {
+		r.note(func(book *store.SwitchOver, _ *store.Swap) { book.Failure = joinText(book.Failure, err.Error()) })
+		return r.book
+	}
+	defer r.here.Close()
+	for r.at = range r.book.Swaps {
+		r.resumed = r.swap().Step != store.SwapWaiting
+		if r.resumed || r.book.Failure == "" {
+			r.takeSteps()
+		}
+	}
+	return r.book
+}
+
+// Abort undoes the swap in hand if it can, and begins no other.
+func (r *SwitchRun) Abort() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch last := r.book.Swaps[len(r.book.Swaps)-1].Step; {
+	case r.book.Failure != "":
+		return errors.New("the switch-over is being undone already")
+	case last == store.SwapRetiring || last == store.SwapDone:
+		return errors.New("the roles have changed, and the last old guest is shutting down")
+	}
+	r.turnBack(errAborted)
+	return nil
+}
+
+func (r *SwitchRun) takeSteps() {
+	switch r.swap().Step {
+	case store.SwapWaiting, store.SwapStarting, store.SwapSwitching, store.SwapOverlapping:
+		if err := r.takeOver(); err != nil {
+			r.fail(cmp.Or(context.Cause(r.forward), err))
+		}
+	case store.SwapRetiring:
+		r.settle(store.SwapRetiring, r.confirmRole)
+	}
+	if r.swap().Step == store.SwapRetiring {
+		r.settle(store.SwapDone, r.retire)
+	}
+	if r.swap().Step == store.SwapReverting {
+		r.settle(store.SwapWithdrawing, r.revert)
+	}
+	if r.swap().Step == store.SwapWithdrawing {
+		r.settle(store.SwapWithdrawn, func() error { return r.stopGuest(r.swap().New) })
+	}
+}
+
+// takeOver repeats every step up to the change of roles, wherever the swap was cut off.
+func (r *SwitchRun) takeOver() error {
+	swap := r.swap()
+	if !swap.Exposed {
+		if err := r.openSwap(); err != nil {
+			return err
+		}
+	}
+	if err := r.bringUp(r.forward, swap.New); err != nil {
+		return err
+	}
+	if swap.Primary {
+		if err := r.moveTraffic(); err != nil {
+			return err
+		}
+	}
+	if err := r.passGates(); err != nil {
+		return err
+	}
+	return r.advance(func(book *store.SwitchOver, next *store.Swap) {
+		part := partOf(book, swap)
+		next.Step, part.Roles = store.SwapRetiring, swapped(part.Roles, swap.Old.Name, swap.New.Name)
+	})
+}
+
+func (r *SwitchRun) openSwap() error {
+	if err := r.passGates(); err != nil || r.resumed {
+		return err
+	}
+	if err := r.stillCold(r.swap().New); err != nil {
+		return err
+	}
+	return r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step = store.SwapStarting })
+}
+
+func (r *SwitchRun) moveTraffic() error {
+	swap := r.swap()
+	if !swap.Exposed {
+		if err := r.passGates(); err != nil {
+			return err
+		}
+	}
+	if err := r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step, next.Exposed = store.SwapSwitching, true }); err != nil {
+		return err
+	}
+	if err := r.direct(swap.Serving, swap.New); err != nil {
+		return err
+	}
+	if err := r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step = store.SwapOverlapping }); err != nil {
+		return err
+	}
+	return r.overlap(r.forward, swap.New)
+}
+
+// confirmRole comes before a retirement that is taken up again, since the host may have gone down meanwhile.
+func (r *SwitchRun) confirmRole() error {
+	swap := r.swap()
+	err := r.bringUp(r.life, swap.New)
+	if err == nil && swap.Primary {
+		err = r.handTo(swap.Serving, swap.New)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; %q is left as it is, so see which of the two serves", err, swap.Old.Name)
+	}
+	return nil
+}
+
+// revert must succeed before the spare is stopped, since even a command that failed may have moved the traffic.
+func (r *SwitchRun) revert() error {
+	swap := r.swap()
+	err := r.bringUp(r.life, swap.Serving)
+	if err == nil {
+		err = r.handTo(swap.New, swap.Serving)
+	}
+	if err != nil {
+		return fmt.Errorf("on the way back, %w; neither guest was stopped, so make sure that %q has the traffic, and then shut %q down",
+			err, swap.Serving.Name, swap.New.Name)
+	}
+	return nil
+}
+
+func (r *SwitchRun) handTo(from, to store.Member) error {
+	if err := r.direct(from, to); err != nil {
+		return err
+	}
+	return r.overlap(r.life, to)
+}
+
+func (r *SwitchRun) passGates() error {
+	shut := append(r.job.shutGates(r.forward), r.keeper.ShutGates(r.forward)...)
+	if len(shut) == 0 {
+		return nil
+	}
+	return errors.New(scheduler.Decision{Reasons: shut}.Explanation())
+}
+
+// fail also puts the spare last, so that the next attempt tries another.
+func (r *SwitchRun) fail(cause error) {
+	r.note(func(book *store.SwitchOver, swap *store.Swap) {
+		book.Failure, book.Aborted = cause.Error(), errors.Is(cause, errAborted)
+		switch {
+		case swap.Step == store.SwapWaiting:
+			return
+		case swap.Exposed:
+			swap.Step = store.SwapReverting
+		default:
+			swap.Step = store.SwapWithdrawing
+		}
+		roles := &partOf(book, *swap).Roles
+		roles.Cold = append(without(roles.Cold, swap.New.Name), swap.New.Name)
+	})
+}
+
+// settle takes a step that has no way back. What it cannot do is left to the operator.
+func (r *SwitchRun) settle(next store.SwapStep, step func() error) {
+	if r.life.Err() != nil {
+		return
+	}
+	err := step()
+	r.note(func(book *store.SwitchOver, swap *store.Swap) {
+		if swap.Step = next; err != nil {
+			swap.Step, swap.Note = store.SwapStranded, err.Error()
+			book.Failure, book.Aborted = joinText(book.Failure, swap.Note), false
+		}
+	})
+}
+
+// advance journals a step forward, which must not be taken after an error.
+func (r *SwitchRun) advance(change func(*store.SwitchOver, *store.Swap)) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.forward.Err() != nil {
+		return context.Cause(r.forward)
+	}
+	next := r.book.Clone()
+	change(next, &next.Swaps[r.at])
+	err := r.keeper.JournalSwitch(next)
+	if err == nil {
+		r.book = next
+		return nil
+	}
+	return fmt.Errorf("the journal cannot be written: %w", err)
+}
+
+// note journals what has happened, or a step back. A full disk holds up neither.
+func (r *SwitchRun) note(change func(*store.SwitchOver, *store.Swap)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.life.Err() == nil {
+		change(r.book, &r.book.Swaps[r.at])
+		_ = r.keeper.JournalSwitch(r.book) // the journal retries, and reports its fault
+	}
+}
+
+func (r *SwitchRun) swap() store.Swap { return r.book.Swaps[r.at] }
+
+func partOf(book *store.SwitchOver, swap store.Swap) *store.Part {
+	return &book.Parts[slices.IndexFunc(book.Parts, func(part store.Part) bool { return part.Name == swap.Part })]
+}
