@@ -1,7 +1,6 @@
 package learn
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -81,7 +80,7 @@ func (e *epoch) clone() epoch {
 	return c
 }
 
-// kind orders epochs so that only those which tell the same story are merged.
+// kind is 0 for a censored epoch, 1 for a projected failure and 2 for a real one.
 func (e *epoch) kind() int {
 	switch {
 	case e.Failed:
@@ -92,32 +91,41 @@ func (e *epoch) kind() int {
 	return 0
 }
 
-// condensed merges old epochs where that blurs their lengths the least. Dropping them would
-// lose the failures that a policy rests on as soon as it has prevented enough others.
+// condensed merges the two old epochs that are most alike. Dropping them would lose
+// the failures that a policy rests on as soon as it has prevented enough others.
 func condensed(past []epoch) []epoch {
 	if len(past) <= mostEpochs {
 		return past
 	}
-	length := func(e *epoch) float64 {
-		if e.projected() {
-			return e.uptime() + e.Left[1]
-		}
-		return e.uptime()
-	}
 	old := past[:len(past)-recentEpochs]
-	slices.SortFunc(old, func(a, b epoch) int {
-		return cmp.Or(cmp.Compare(a.kind(), b.kind()), cmp.Compare(length(&a), length(&b)))
-	})
-	best, least := 0, math.Inf(1)
-	for i := range len(old) - 1 {
-		a, b := &old[i], &old[i+1]
-		gap := 1 - (length(a)+instant)/(length(b)+instant)
-		if blur := gap * gap * a.Runs * b.Runs / (a.Runs + b.Runs); a.kind() == b.kind() && blur < least {
-			best, least = i, blur
+	var places [mostEpochs][2]float64
+	keep, drop, least := 0, 0, math.Inf(1)
+	for j := range old {
+		places[j] = old[j].place()
+		for i, other := range places[:j] {
+			x, y := places[j][0]-other[0], places[j][1]-other[1]
+			a, b := &old[i], &old[j]
+			if blur := (x*x + y*y) * a.Runs * b.Runs; blur < least*(a.Runs+b.Runs) && a.kind() == b.kind() {
+				keep, drop, least = i, j, blur/(a.Runs+b.Runs)
+			}
 		}
 	}
-	old[best].absorb(&old[best+1])
-	return slices.Delete(past, best+1, best+2)
+	old[keep].absorb(&old[drop])
+	return slices.Delete(past, drop, drop+1)
+}
+
+// place is the logarithm of an epoch's length, in time and in guest time. Merging by time
+// alone would average away differences in load, and make the load seem to explain more than it does.
+func (e *epoch) place() [2]float64 {
+	length, guestTime := e.uptime()+instant, 0.0
+	for _, part := range e.Time {
+		guestTime += part.Guests * part.Weight
+	}
+	guests := guestTime/length + 0.1
+	if e.projected() {
+		length += e.Left[1]
+	}
+	return [2]float64{math.Log(length), math.Log(length * guests)}
 }
 
 func (e *epoch) absorb(other *epoch) {

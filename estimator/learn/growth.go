@@ -107,7 +107,7 @@ func (g *growth) closeVisit() {
 	}
 	// Large counts share their sums with those within a few percent.
 	coarse := max(0, bits.Len(uint(v.Guests))-5)
-	guests := v.Guests>>coarse<<coarse + 1<<coarse/2
+	guests := min(v.Guests>>coarse<<coarse+1<<coarse/2, mostGuests)
 	at, found := slices.BinarySearchFunc(g.Loads, guests, func(l loadSums, guests int) int { return l.Guests - guests })
 	if !found {
 		g.Loads = slices.Insert(g.Loads, at, loadSums{Guests: guests})
