@@ -17,8 +17,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"rejuvd/internal/units"
 )
 
 // Step is what a decision comes to.
@@ -48,19 +46,8 @@ type Decision struct {
 	Reasons []Reason
 	// Gate is the code of the first reason that stops the action, or would when it is due.
 	Gate string
-	// Risk is nil unless an action is planned and the hazard is shown to rise.
+	// Risk is nil unless an action is planned under a strategy, and a forecast or a rising hazard tells it.
 	Risk *Risk
-}
-
-// Risk is the chance of a failure while waiting: until the action, or for the lead time if that is due now.
-type Risk struct{ Chance, Within float64 }
-
-func (r Risk) String() string {
-	chance := percent(r.Chance)
-	if r.Chance < 1e-4 {
-		chance = "less than 0.01%"
-	}
-	return "the chance of a failure within " + units.Span(r.Within) + " is " + chance
 }
 
 func (d Decision) planned() bool { return d.Step != Leave && d.Step != Report }

@@ -145,7 +145,11 @@ func (r Rules) untilAge(target Target) (in float64, grounds string) {
 	if departure := s.Known.Load.Departure; departure > 0 {
 		wait += 1 / departure
 	}
-	return min(in, max(wait, 1)), grounds + ", and it is due at " + units.Span(age) + " with " + atMost(guests)
+	grounds += ", and it is due at " + units.Span(age) + " with " + atMost(guests)
+	if len(r.Windows.Windows) > 0 && !math.IsInf(s.anyLoad, 1) {
+		grounds += ", or at " + units.Span(s.anyLoad) + " with any"
+	}
+	return min(in, max(wait, 1)), grounds
 }
 
 // likeliestStop is the highest count whose threshold is not far above the lowest, with that threshold.

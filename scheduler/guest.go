@@ -9,6 +9,7 @@ import (
 
 	"rejuvd/estimator/learn"
 	"rejuvd/internal/units"
+	"rejuvd/model/rewardnet"
 	"rejuvd/model/server"
 )
 
@@ -76,7 +77,11 @@ func SolveGuest(ctx context.Context, known learn.Knowledge, costs GuestCosts, po
 		if err != nil {
 			return plan, fmt.Errorf("cannot find the renewal interval: %w", err)
 		}
-		interval = result.VMInterval * units.Hour
+		// The model's lifetime has more early failures than a steep fit does, and would renew a guest that is still safe.
+		const safe = 0.01
+		if result.VMInterval > 0 {
+			interval = max(result.VMInterval*units.Hour, known.Lifetime.Quantile(safe)/known.Speed.Usual)
+		}
 	}
 	plan.Strategy.Policy.Interval = interval
 	return plan, nil
@@ -96,6 +101,6 @@ func (c GuestCosts) params(known learn.Knowledge, technique server.Technique, ho
 	p.VMSuspendRate = rate((c.Save - c.Reboot) / 2)
 	p.VMResumeRate = p.VMSuspendRate
 	// A guest's epoch outlasts a save or a migration, and so does its timer.
-	p.ClockStages, p.ClockMemory = 4, "resume"
+	p.ClockStages, p.ClockMemory = 4, rewardnet.Resume
 	return p
 }

@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -67,9 +68,9 @@ func (p Policy) Validate() error {
 	case !slices.Contains(PolicyNames(), cmp.Or(p.Name, Optimal)):
 		return fmt.Errorf("there is no policy %q; choose one of %q", p.Name, PolicyNames())
 	case !isTime(p.Interval) || !isTime(p.Deadline) || !isTime(p.LeastInterval) || p.QuietGuests < 0:
-		return fmt.Errorf("the interval, the deadline, the least interval and the quiet guest count must each be 0 or more")
+		return errors.New("the interval, the deadline, the least interval and the quiet guest count must each be 0 or more")
 	case p.Deadline > 0 && p.Deadline < p.Interval:
-		return fmt.Errorf("the deadline comes before the interval; raise it, or leave it out")
+		return errors.New("the deadline comes before the interval; raise it, or leave it out")
 	case !(p.Reliability >= 0 && p.Reliability < 1):
 		return fmt.Errorf("the reliability is %v; it must be between 0 and 1, such as %v", p.Reliability, usualReliability)
 	}

@@ -97,10 +97,7 @@ func (r Rules) Decide(target Target) Decision {
 			decision.Step = Blocked
 		}
 	}
-	if s := target.Strategy; s != nil && s.Known.Lifetime.Rising() {
-		within := cmp.Or(decision.DueIn, r.LeadTime)
-		decision.Risk = &Risk{s.Known.Lifetime.Risk(target.Progress.Age, within*s.expectedSpeed(target.Guests)), within}
-	}
+	decision.Risk = riskOf(target, cmp.Or(decision.DueIn, r.LeadTime))
 	return decision
 }
 

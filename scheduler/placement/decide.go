@@ -136,6 +136,9 @@ func (g *group) rejuvenate() {
 			g.note("waking_first", "%s is due, and waits for a peer to wake and take its guests", h.Name)
 			g.wanted += h.size()
 			g.down++
+		case g.down > 0:
+			g.note("no_room", "%s is due, and waits for the room of the hosts that are down", h.Name)
+			return
 		default:
 			g.takeDown(h, Rejuvenate, reason("forced", "it is due, and cannot wait for room: no peer is left to wake"))
 		}
