@@ -168,6 +168,7 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 	a.noteCure(record)
 	a.noteStranded(record)
 	a.learnCosts()
+	a.studyAgain(record.Target)
 	level, event := slog.LevelError, webhook.Failed
 	if outcome == store.Done {
 		level, event = slog.LevelInfo, webhook.Done

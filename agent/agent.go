@@ -17,6 +17,7 @@ import (
 	"rejuvd/agent/webhook"
 	"rejuvd/collector"
 	"rejuvd/configs"
+	"rejuvd/estimator/learn"
 	"rejuvd/internal/weekly"
 	"rejuvd/systemd"
 )
@@ -42,6 +43,10 @@ type Agent struct {
 	config   configs.Config
 	calendar weekly.Calendar
 	costs    runbook.Costs
+	// past is the journal's actions as of the last one's end.
+	past     []store.Action
+	learning learning
+	crashes  []guestCrash
 	stranded []strandedGuest
 	machine  machine
 	now      store.Moment
@@ -89,6 +94,7 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	a.clock.resume(a.journal, max(a.journal.Latest(), a.samples.Latest()))
 	a.now = a.clock.now()
 	a.webhook = webhook.NewSender(func(err error) { log.Warn(err.Error(), "event", "webhook_failed") })
+	a.learning = learning{learners: map[string]*learner{}, guests: learn.UnknownGuests, savedAt: a.now.Host}
 	a.learnCosts()
 	a.announceStart()
 	a.takeNotices(notices)
@@ -145,9 +151,11 @@ func (a *Agent) step(ctx context.Context) {
 	a.noteSources(round.Sources)
 	a.round = round
 	a.trackTargets(ctx)
+	a.noteGuestCrashes()
 	a.storeRound()
 	a.judge()
 	a.followAction()
+	a.learnFromRound()
 	a.warnOfStranded()
 	a.decide()
 	a.followPower()
@@ -190,6 +198,7 @@ func (a *Agent) do(ctx context.Context, run func()) error {
 func (a *Agent) Close() error {
 	close(a.stopped)
 	a.stopPower()
+	a.stopStudies()
 	a.stopSwitch()
 	a.stopRun()
 	a.webhook.Close()

@@ -86,7 +86,7 @@ func (a *Agent) stateOf(t *target) scheduler.Target {
 			}
 		}
 	}
-	if len(state.Aging) == 0 {
+	if planned := a.addPolicy(&state, t); len(state.Aging) == 0 && !planned {
 		return state
 	}
 	if _, state.NoRemedy = a.ownRemedy(t); state.NoRemedy == "" {
@@ -96,7 +96,7 @@ func (a *Agent) stateOf(t *target) scheduler.Target {
 		state.Aging = slices.DeleteFunc(state.Aging, func(s scheduler.AgingSignal) bool { return !isOfTheProcess(s) })
 	}
 	state.Obstacles = a.standingObstacles()
-	for _, past := range a.journal.Actions() {
+	for _, past := range a.past {
 		if past.Target == t.name && past.End != nil {
 			state.Attempts = append(state.Attempts, scheduler.Attempt{
 				Ago: a.now.Host - past.End.Host, Requested: past.Requested,
@@ -135,6 +135,9 @@ func (a *Agent) checkThenAct(t *target) {
 		plan := remedy.check(context.Background())
 		_ = a.do(context.Background(), func() { // an agent that is stopping starts nothing
 			t.checking, t.obstacles, t.nextCheck = false, plan.Obstacles, a.now.Host+roundsBetweenChecks*a.interval()
+			if t.name == hostTarget {
+				a.noteRoom(remedy.job, plan)
+			}
 			if len(plan.Obstacles) > 0 || a.action != nil || !a.stillIs(t, remedy) {
 				return
 			}
@@ -152,7 +155,7 @@ func (a *Agent) setDecision(t *target, decision scheduler.Decision) {
 		slices.EqualFunc(decision.Reasons, t.decision.Reasons, func(x, y scheduler.Reason) bool { return x.Code == y.Code })
 	t.decision = decision
 	a.tellOfPlan(t)
-	if same || decision.Step == scheduler.Leave || decision.Step == scheduler.Act {
+	if same || decision.Step == scheduler.Leave || decision.Step == scheduler.Act || a.noteWouldAct(t) || t.repeatsItself() {
 		return
 	}
 	level := slog.LevelInfo

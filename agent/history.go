@@ -32,8 +32,7 @@ func (a *Agent) History(filter api.Filter) api.History {
 	}
 	for _, e := range a.journal.Epochs() {
 		if matches(e.Target, e.End) {
-			history.Epochs = append(history.Epochs,
-				api.Epoch{ID: e.ID, Target: e.Target, StartedAt: e.Start.Wall, EndedAt: wallOf(e.End), Ending: string(e.Ending)})
+			history.Epochs = append(history.Epochs, epochOf(e))
 		}
 	}
 	return history

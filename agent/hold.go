@@ -14,7 +14,7 @@ import (
 	"rejuvd/scheduler"
 )
 
-const longestHoldReason = 500
+const longestReason = 500
 
 // Hold keeps the agent from acting, and rolls back an evacuation that is under way.
 func (a *Agent) Hold(ctx context.Context, request api.HoldRequest) (api.HoldState, error) {
@@ -25,8 +25,8 @@ func (a *Agent) Hold(ctx context.Context, request api.HoldRequest) (api.HoldStat
 			return api.HoldState{}, &api.Error{Code: http.StatusBadRequest, Message: fmt.Sprintf(`%.40q is no length for a hold; write it like "12h"`, request.For)}
 		}
 	}
-	if len(request.Reason) > longestHoldReason {
-		return api.HoldState{}, &api.Error{Code: http.StatusBadRequest, Message: fmt.Sprintf("the reason is longer than %d bytes; shorten it", longestHoldReason)}
+	if len(request.Reason) > longestReason {
+		return api.HoldState{}, &api.Error{Code: http.StatusBadRequest, Message: fmt.Sprintf("the reason is longer than %d bytes; shorten it", longestReason)}
 	}
 	return a.changeHold(ctx, func() error {
 		hold := &store.Hold{Reason: cmp.Or(request.Reason, "no reason given"), Since: a.now}

@@ -54,7 +54,7 @@ func TestRequestsThatMakeNoSense(t *testing.T) {
 				s.Errorf("got %v", err)
 			}
 		}
-		for _, request := range []api.HoldRequest{{For: "soon"}, {For: "0s"}, {For: "-1h"}, {Reason: strings.Repeat("x", longestHoldReason+1)}} {
+		for _, request := range []api.HoldRequest{{For: "soon"}, {For: "0s"}, {For: "-1h"}, {Reason: strings.Repeat("x", longestReason+1)}} {
 			_, err := s.agent.Hold(s.Context(), request)
 			wantBad(err)
 		}

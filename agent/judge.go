@@ -44,9 +44,9 @@ type signal struct {
 	span       float64
 }
 
-func (a *Agent) isStale(s *signal) bool {
-	return a.now.Host-s.readAt > max(staleRounds*a.interval(), 5)
-}
+func (a *Agent) isStale(s *signal) bool { return a.now.Host-s.readAt > a.staleAfter() }
+
+func (a *Agent) staleAfter() float64 { return max(staleRounds*a.interval(), 5) }
 
 // verdict is the assessment as of now: its forecast has run down, and without fresh readings it is unknown.
 func (a *Agent) verdict(s *signal) estimator.Assessment {
@@ -126,6 +126,7 @@ func (a *Agent) announce(t *target, s *signal) {
 		return
 	}
 	s.announced, s.agingSince = aging, a.now.Host
+	a.studyAgain(t.name)
 	event := store.Event{Kind: settledEvent, Target: t.name, Signal: s.Signal, Message: s.assessment.Reason}
 	level := slog.LevelInfo
 	if aging {

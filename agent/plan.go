@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"rejuvd/agent/api"
@@ -23,8 +24,9 @@ func (a *Agent) Plan(ctx context.Context) (plan api.Plan, err error) {
 	}
 	var reboot remedy
 	var standing []scheduler.Reason
+	var outlooks []outlook
 	if err := a.do(ctx, func() {
-		reboot.job, standing = a.job(), a.standingObstacles()
+		reboot.job, standing, outlooks = a.job(), a.standingObstacles(), a.outlooks()
 		plan = api.Plan{Mode: a.config.Mode, Hold: a.hold(), Decisions: a.Status().Decisions}
 		if next := a.calendar.Openings(a.now.Wall, a.now.Wall.AddDate(0, 0, 8)); len(next) > 0 {
 			plan.Window = &api.Window{From: next[0].From, To: next[0].To}
@@ -35,7 +37,10 @@ func (a *Agent) Plan(ctx context.Context) (plan api.Plan, err error) {
 	}); err != nil {
 		return plan, err
 	}
+	var comparing sync.WaitGroup
+	comparing.Go(func() { plan.Learned = compareAll(ctx, outlooks) })
 	checked := reboot.check(ctx)
+	comparing.Wait()
 	plan.Guests, plan.Obstacles = guestsOf(checked.Guests), reasonsOf(append(standing, checked.Obstacles...))
 	for _, guest := range checked.Guests {
 		plan.ExpectedDowntimeSeconds += guest.Expected
@@ -43,7 +48,10 @@ func (a *Agent) Plan(ctx context.Context) (plan api.Plan, err error) {
 	return plan, nil
 }
 
-func (a *Agent) learnCosts() { a.costs = runbook.Measure(a.journal.Actions()) }
+func (a *Agent) learnCosts() {
+	a.past = a.journal.Actions()
+	a.costs = runbook.Measure(a.past)
+}
 
 func guestsOf(guests []store.Guest) []api.Guest {
 	shown := make([]api.Guest, len(guests))

@@ -12,7 +12,6 @@ import (
 	"rejuvd/configs"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
-	"rejuvd/scheduler/idle"
 	"rejuvd/systemd"
 )
 
@@ -84,7 +83,7 @@ func (p powerState) obstacles() []scheduler.Reason {
 const goingDown = "going_down"
 
 func (a *Agent) powerView() energy.View {
-	view := energy.View{Config: a.config, Starts: a.starts, Load: math.NaN()}
+	view := energy.View{Config: a.config, Starts: a.starts, Load: math.NaN(), Due: a.rebootIsDue()}
 	if a.config.Mode != configs.Act {
 		view.Gates = append(view.Gates, scheduler.Reason{Code: "observe", Text: `the mode is "observe", so nothing is touched`})
 	}
@@ -103,7 +102,6 @@ func (a *Agent) powerView() energy.View {
 		view.Busy = append(view.Busy, scheduler.Reason{Code: "stranded", Text: "a guest that was evacuated has not come back"})
 	}
 	if host := a.targets[hostTarget]; host != nil {
-		view.Due = idle.Due(host.decision, a.config.Rejuvenation.LeadTime.Seconds())
 		for _, s := range host.signals {
 			if s.Signal == "cpu" && !a.isStale(s) {
 				view.Load = s.Value

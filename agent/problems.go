@@ -45,14 +45,14 @@ func (a *Agent) takeNotices(notices []store.Notice) {
 	}
 }
 
-const stoppedEvent = "agent_stopped"
+const startedEvent, stoppedEvent = "agent_started", "agent_stopped"
 
 func (a *Agent) announceStart() {
 	if last := a.journal.Events(1); len(last) > 0 && last[0].Kind != stoppedEvent {
 		a.record(slog.LevelWarn, store.Event{Kind: "agent_interrupted",
 			Message: "the last run of the agent did not stop cleanly; at most its last batch of samples is lost"})
 	}
-	a.record(slog.LevelInfo, store.Event{Kind: "agent_started", Message: "the agent started in " + a.config.Mode + " mode"})
+	a.record(slog.LevelInfo, store.Event{Kind: startedEvent, Message: "the agent started in " + a.config.Mode + " mode"})
 }
 
 // noteSources records when a source goes missing or comes back.

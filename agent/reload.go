@@ -51,6 +51,7 @@ func (a *Agent) apply(config configs.Config) error {
 	if err := a.machine.reconfigure(config); err != nil {
 		return err
 	}
+	a.applyPolicy(config)
 	a.config, a.calendar = config, config.Rejuvenation.Calendar()
 	a.samples.Configure(sampleSettings(config))
 	for _, t := range a.targets {

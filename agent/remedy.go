@@ -11,7 +11,7 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/collector"
 	"rejuvd/configs"
-	"rejuvd/estimator"
+	"rejuvd/estimator/learn"
 	"rejuvd/scheduler"
 )
 
@@ -57,16 +57,26 @@ func (a *Agent) remedyFor(t *target, asked store.Fate) (r remedy, whyNot string)
 // ownRemedy is the one that the agent uses unasked. Only a guest's reboot cures what grows inside it.
 func (a *Agent) ownRemedy(t *target) (remedy, string) {
 	var fate store.Fate
-	if s := t.signal(guestMemorySignal); s != nil && a.renewRule(t) == configs.RenewReboot {
-		if found := a.verdict(s); found.Verdict == estimator.Aging && found.Forecast != nil && found.Forecast.Estimate <= a.config.Detect.Horizon.Seconds() {
-			fate = store.Cold
-		}
+	if a.agesInside(t) {
+		fate = store.Cold
 	}
 	return a.remedyFor(t, fate)
 }
 
+// agesInside is true only of a guest that the agent may reboot.
+func (a *Agent) agesInside(t *target) bool {
+	s := t.signal(guestMemorySignal)
+	return s != nil && a.runsOut(s) && a.renewRule(t) == configs.RenewReboot
+}
+
 func (a *Agent) job() *runbook.Job {
-	return &runbook.Job{World: a.machine.world(a.clock.now), Config: a.config, Costs: a.costs}
+	aging := runbook.Aging{Inside: map[string]learn.Knowledge{}, HostInterval: a.hostInterval()}
+	for name, l := range a.learning.learners {
+		if t := a.targets[name]; t != nil && l.study != nil && a.agesInside(t) {
+			aging.Inside[strings.TrimPrefix(name, guestPrefix)] = l.known()
+		}
+	}
+	return &runbook.Job{World: a.machine.world(a.clock.now), Config: a.config, Costs: a.costs, Aging: aging}
 }
 
 // stillIs reports whether neither the target nor its remedy has changed since they were checked.
@@ -108,7 +118,7 @@ func (a *Agent) onlyOnRequest(t *target, aging []scheduler.AgingSignal) string {
 	switch {
 	case isGuest && renew == "":
 		return "no [[guest]] rule lets the agent renew it; add one with renew, or run `rejuvd rejuvenate " + t.name + "`"
-	case isGuest && renew != configs.RenewReboot && !slices.ContainsFunc(aging, isOfTheProcess):
+	case isGuest && renew != configs.RenewReboot && len(aging) > 0 && !slices.ContainsFunc(aging, isOfTheProcess):
 		return `only a reboot of the guest would help, and its rule does not say renew = "reboot"`
 	case isGuest || t.name == hostTarget:
 		return ""

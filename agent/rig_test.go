@@ -159,7 +159,7 @@ func (r *rig) step() {
 func (r *rig) settle() {
 	a := r.agent
 	checking := func(t *target) bool { return t.checking }
-	for a.action != nil && !a.action.applied || slices.ContainsFunc(a.sortedTargets(), checking) {
+	for a.action != nil && !a.action.applied || a.learning.endStudy != nil || a.learning.room.probing || slices.ContainsFunc(a.sortedTargets(), checking) {
 		a.runJob(<-a.work)
 	}
 	a.saving.Wait()

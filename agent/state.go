@@ -32,6 +32,7 @@ func (a *Agent) openState() (notices []store.Notice, err error) {
 
 func (a *Agent) closeState() error {
 	a.saving.Wait()
+	a.putLessons(a.lessons())
 	return errors.Join(a.samples.Close(), a.journal.Close(), a.lock.Close())
 }
 
@@ -79,13 +80,14 @@ func (a *Agent) flushIfDue() {
 	if a.now.Host < a.nextFlush || !a.flushing.CompareAndSwap(false, true) {
 		return
 	}
-	now := a.now
+	now, lessons := a.now, a.lessonsIfDue()
 	a.nextFlush = now.Host + period
 	a.saving.Go(func() {
 		defer a.flushing.Store(false)
 		// Both failures last as the file's Fault, which the next round reports.
 		_ = a.samples.Flush(now)
 		_ = a.journal.Retry()
+		a.putLessons(lessons)
 	})
 }
 

@@ -7,8 +7,12 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/estimator"
+	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
+
+// farthestDate is within what a time.Duration holds.
+const farthestDate = 250 * units.Year
 
 // Status is the snapshot of the last round. It never waits for the loop.
 func (a *Agent) Status() api.Status { return *a.status.Load() }
@@ -21,7 +25,7 @@ func (a *Agent) publish() {
 	status := &api.Status{
 		Mode: a.config.Mode, SampledAt: a.now.Wall, Guests: api.Guests{Starts: a.starts},
 		Signals: []api.Signal{}, Context: []api.Reading{}, Decisions: []api.Decision{}, Collectors: []api.Collector{},
-		Hold: a.hold(), Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
+		Learned: []api.Learned{}, Hold: a.hold(), Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
 	}
 	status.Power = a.power.status()
 	if a.action != nil {
@@ -39,7 +43,10 @@ func (a *Agent) publish() {
 			status.SampledAt = t.seen.Wall
 		}
 		a.addSignals(status, t)
-		if len(t.decision.Reasons) > 0 {
+		if l := a.studied(t); l != nil {
+			status.Learned = append(status.Learned, a.learned(t, l))
+		}
+		if len(t.decision.Reasons) > 0 && t.decision.Step != scheduler.Leave {
 			status.Decisions = append(status.Decisions, a.decisionOf(t))
 		}
 	}
@@ -93,8 +100,14 @@ func chargedTo(c *culprit, host api.Signal) api.Signal {
 
 func (a *Agent) decisionOf(t *target) api.Decision {
 	decision := api.Decision{Target: t.name, Signal: t.decision.Signal, Step: string(t.decision.Step), Reasons: reasonsOf(t.decision.Reasons)}
+	if decision.Gate = t.decision.Gate; t.decision.Risk != nil {
+		decision.Risk = &api.Risk{Chance: t.decision.Risk.Chance, WithinSeconds: t.decision.Risk.Within}
+	}
 	if t.decision.Step == scheduler.Wait {
-		decision.DueInSeconds, decision.DueAt = api.Finite(t.decision.DueIn), new(a.now.Wall.Add(duration(t.decision.DueIn)))
+		decision.DueInSeconds = api.Finite(t.decision.DueIn)
+		if t.decision.DueIn < farthestDate {
+			decision.DueAt = new(a.now.Wall.Add(duration(t.decision.DueIn)))
+		}
 	}
 	return decision
 }

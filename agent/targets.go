@@ -2,7 +2,6 @@ package agent
 
 import (
 	"context"
-	"log/slog"
 	"maps"
 	"slices"
 	"strings"
@@ -38,6 +37,10 @@ type target struct {
 	cured *store.Moment
 	// agedSince holds the signals that were aging when the agent last stopped.
 	agedSince map[string]float64
+	// silentSince is when a service that should answer ceased to.
+	silentSince *float64
+	// told lists what history needs to hear only once in a run.
+	told []string
 
 	decision  scheduler.Decision
 	obstacles []scheduler.Reason
@@ -78,6 +81,8 @@ func (a *Agent) restoreTargets() {
 			epoch.End, epoch.Ending = &end, store.Rebooted
 			if a.rebootedByAgent(epoch.BootID) {
 				epoch.Ending = store.Rejuvenated
+			} else if epoch.Target == hostTarget && a.wentDownUnderTheAgent() {
+				a.markCrash(&epoch, "the host went down without stopping the agent")
 			}
 			ended = append(ended, &epoch)
 		}
@@ -88,6 +93,8 @@ func (a *Agent) restoreTargets() {
 			switch event.Kind {
 			case agingEvent:
 				t.agedSince[event.Signal] = event.At.Host
+			case wouldActEvent:
+				t.told = append(t.told, wouldActEvent)
 			case settledEvent:
 				delete(t.agedSince, event.Signal)
 			}
@@ -142,6 +149,9 @@ func (a *Agent) trackTargets(ctx context.Context) {
 			t.unit = seen.Unit
 			t.restarts = a.unitFailures(ctx, t).Restarts
 		}
+		if a.followHang(t, seen) {
+			changed = append(changed, &t.epoch)
+		}
 		t.process, t.seen = seen.Process, a.now
 		t.takeReadings(seen.Readings, a.now.Host)
 	}
@@ -171,7 +181,7 @@ func (t *target) takeReadings(readings []collector.Reading, now float64) {
 func (a *Agent) beginEpoch(seen collector.Target, known []store.Epoch) store.Epoch {
 	for _, epoch := range slices.Backward(known) {
 		if epoch.Target == seen.Name && epoch.Instance == seen.Instance {
-			epoch.End, epoch.Ending = nil, ""
+			epoch.End, epoch.Ending, epoch.Failure, epoch.Reclassified = nil, "", "", nil
 			return epoch
 		}
 	}
@@ -189,8 +199,9 @@ func (a *Agent) endEpoch(ctx context.Context, t *target, successor collector.Pro
 	} else if reexecuted {
 		t.epoch.Ending = store.Reexecuted
 	} else if failures := a.unitFailures(ctx, t); failures.Result != "success" || failures.Restarts > t.restarts {
-		t.epoch.Ending = store.Crashed
-		a.record(slog.LevelWarn, store.Event{Kind: "crashed", Target: t.name, Message: "systemd reports that " + t.unit + " failed"})
+		a.markCrash(&t.epoch, "systemd reports that "+t.unit+" failed")
+	} else if t.unit == "" && a.round.OOMKilled && strings.HasPrefix(t.name, servicePrefix) && a.now.Host-t.seen.Host <= a.staleAfter() {
+		a.markCrash(&t.epoch, "it vanished as the kernel killed a process for want of memory")
 	}
 	return &t.epoch
 }

@@ -12,6 +12,8 @@ type kernel struct {
 	// legacyDying is counted only in scans, since it takes a walk of the cgroup tree.
 	legacyDying float64
 	hasLegacy   bool
+	// oomKills is the kernel's count in the last round that could read it.
+	oomKills *float64
 }
 
 func (k *kernel) collect(p *pass, host *Target) error {
@@ -27,6 +29,7 @@ func (k *kernel) collect(p *pass, host *Target) error {
 		// Cached files keep some hundreds alive on a healthy host.
 		host.Readings = append(host.Readings, Reading{Signal: "dying_cgroups", Unit: units.Count, Value: dying, Negligible: 1000})
 	}
+	k.noteOOMKills(p)
 	if p.scan {
 		p.Consumers = append(largestProcesses(p), largestSlabs(p.files)...)
 	}
@@ -47,6 +50,13 @@ func (k *kernel) collect(p *pass, host *Target) error {
 	}
 	host.Readings = append(host.Readings, handles)
 	return nil
+}
+
+func (k *kernel) noteOOMKills(p *pass) {
+	text, _ := p.read(p.proc + "/vmstat") // without it there is only less evidence of failures
+	if kills, ok := column(after(text, "oom_kill"), 0); ok {
+		p.OOMKilled, k.oomKills = k.oomKills != nil && kills > *k.oomKills, &kills
+	}
 }
 
 func (k *kernel) dyingCgroups(p *pass) (float64, bool) {

@@ -25,7 +25,9 @@ type hypervisor struct {
 	heard time.Time
 	// answered is set if last came in this round.
 	answered bool
-	started  int
+	// silent is set while a daemon is there, but gives no answer.
+	silent  bool
+	started int
 }
 
 func newHypervisor(client *libvirt.Client) hypervisor {
@@ -46,6 +48,7 @@ func (h *hypervisor) ask(p *pass) error {
 
 	overdue := p.now.Sub(h.heard) > freshFor
 	p.GuestsUnknown = h.err != nil || overdue || h.last.ResponseTime == 0
+	h.silent = errors.Is(h.err, libvirt.ErrUnresponsive) || h.err == nil && overdue
 	switch {
 	case h.err != nil:
 		return advise(h.err)
@@ -70,6 +73,7 @@ func (h *hypervisor) take(p *pass) {
 	if a.err == nil {
 		h.last = a.value
 		h.started += a.value.Started
+		p.CrashedGuests = append(p.CrashedGuests, a.value.Crashed...)
 	}
 }
 

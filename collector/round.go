@@ -19,6 +19,10 @@ type Round struct {
 	// GuestsUnknown is set when libvirt is configured but gave no fresh list,
 	// so that a guest missing from Targets may still run.
 	GuestsUnknown bool
+	// CrashedGuests names those that libvirt has seen end in a crash since its last answer.
+	CrashedGuests []string
+	// OOMKilled says that the kernel has killed a process for want of memory since the last round.
+	OOMKilled bool
 	// Consumers is filled only in the rounds that scan for them.
 	Consumers []Consumer
 	// Sources has an entry for every source, in a fixed order.
@@ -38,6 +42,8 @@ type Target struct {
 	// Unit is the systemd service whose main process this is, if any.
 	Unit     string
 	Readings []Reading
+	// The daemon that serves libvirt has Answered in this round, or is Silent past its deadline, or neither.
+	Answered, Silent bool
 }
 
 // Process identifies a process even where its id is reused.

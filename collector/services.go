@@ -118,7 +118,8 @@ func (all *services) read(p *pass, h *hypervisor, s *service, process Process, e
 	}
 	target.Readings = append(target.Readings, countReading("threads", s.threads, s.threadLimit(p)))
 	target.Readings = append(target.Readings, s.cpuReadings(p, h)...)
-	if h.answered && h.serves(s.Process) {
+	target.Answered, target.Silent = h.answered && h.serves(s.Process), h.silent && h.serves(s.Process)
+	if target.Answered {
 		target.Readings = append(target.Readings, h.responseReading())
 	}
 	p.Targets = append(p.Targets, target)

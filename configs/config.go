@@ -27,6 +27,7 @@ type Config struct {
 	Restart  Restart `toml:"restart"`
 	Watch    []Watch `toml:"watch"`
 
+	Policy       Policy       `toml:"policy"`
 	Rejuvenation Rejuvenation `toml:"rejuvenation"`
 	Power        Power        `toml:"power"`
 	Hooks        Hooks        `toml:"hooks"`
@@ -134,6 +135,7 @@ func Default() Config {
 			BudgetPeriod:   Duration{day},
 			Timeout:        Duration{2 * time.Minute},
 		},
+		Policy:       defaultPolicy(),
 		Rejuvenation: defaultRejuvenation(),
 		Power:        defaultPower(),
 		Hooks:        Hooks{CommandTimeout: Duration{10 * time.Minute}},

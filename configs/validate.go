@@ -70,6 +70,7 @@ func (c *Config) validate(file source) error {
 	f.atLeast("restart.budget_period", c.Restart.BudgetPeriod, time.Second)
 	f.atLeast("restart.timeout", c.Restart.Timeout, time.Second)
 	validateWatches(f, c.Watch)
+	c.Policy.validate(f)
 	c.Rejuvenation.validate(f)
 	c.Hooks.validate(f)
 	c.validateSpares(f)

@@ -23,17 +23,32 @@ type startCounter struct {
 	lists   int
 	seen    map[run]int // the value of lists when each was last seen
 	started int
+	crashed []string
 }
 
 // follow returns when the events' connection ends.
 func (c *startCounter) follow(events <-chan golibvirt.DomainEventLifecycleMsg) {
 	for event := range events {
+		c.mu.Lock()
 		if event.Event == int32(golibvirt.DomainEventStarted) {
-			c.mu.Lock()
 			c.see(runOf(event.Dom))
-			c.mu.Unlock()
+		} else if isCrash(event) {
+			c.crashed = append(c.crashed, event.Dom.Name)
 		}
+		c.mu.Unlock()
 	}
+}
+
+func isCrash(event golibvirt.DomainEventLifecycleMsg) bool {
+	return event.Event == int32(golibvirt.DomainEventStopped) &&
+		(event.Detail == int32(golibvirt.DomainEventStoppedCrashed) || event.Detail == int32(golibvirt.DomainEventStoppedFailed))
+}
+
+func (c *startCounter) takeCrashed() (names []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	names, c.crashed = c.crashed, nil
+	return names
 }
 
 func (c *startCounter) see(r run) {

@@ -14,6 +14,8 @@ type Survey struct {
 	Guests []Guest
 	// Started counts the starts since the client's previous survey.
 	Started int
+	// Crashed names the guests that have stopped since then because they crashed, or their QEMU died.
+	Crashed []string
 	// ResponseTime is that of a call whose work does not depend on the guests.
 	ResponseTime time.Duration
 	// ListenerPID made the daemon's socket: the daemon or systemd. It is 0 for a remote one.
@@ -97,7 +99,7 @@ func (c *Client) survey(ctx context.Context, balloons bool) (Survey, error) {
 			runs = append(runs, runOf(record.Dom))
 		}
 	}
-	survey.Started = s.starts.listed(runs)
+	survey.Started, survey.Crashed = s.starts.listed(runs), s.starts.takeCrashed()
 	return survey, nil
 }
 

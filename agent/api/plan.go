@@ -8,6 +8,8 @@ type Plan struct {
 	Hold *Hold  `json:"hold"`
 	// Decisions are what the agent will do, and when.
 	Decisions []Decision `json:"decisions"`
+	// Learned is what they rest on, with the host first.
+	Learned []Outlook `json:"learned"`
 	// Window is the maintenance window that is open, or opens next. It is null if any time will do.
 	Window *Window `json:"window"`
 	// Guests and Obstacles are what a reboot would do and meet now.

@@ -30,6 +30,7 @@ type Backend interface {
 	Hold(context.Context, HoldRequest) (HoldState, error)
 	Release(context.Context) (HoldState, error)
 	Abort(context.Context) (Action, error)
+	Reclassify(context.Context, Reclassification) (Epoch, error)
 }
 
 // NewServer serves a backend on a listener from Listen.
@@ -51,6 +52,7 @@ func NewServer(backend Backend) *http.Server {
 	route(http.MethodGet, "/v1/actions/{id}", h.action)
 	route(http.MethodPost, "/v1/rejuvenate", h.rejuvenate)
 	route(http.MethodGet, "/v1/plan", answering(backend.Plan))
+	route(http.MethodPost, "/v1/reclassify", h.reclassify)
 	route(http.MethodPost, "/v1/hold", h.hold)
 	route(http.MethodPost, "/v1/release", answering(backend.Release))
 	route(http.MethodPost, "/v1/abort", answering(backend.Abort))

@@ -19,6 +19,7 @@ type Status struct {
 	// Context holds the signals that are never judged as aging.
 	Context    []Reading   `json:"context"`
 	Decisions  []Decision  `json:"decisions"`
+	Learned    []Learned   `json:"learned"`
 	Collectors []Collector `json:"collectors"`
 	Problems   []Problem   `json:"problems"`
 	// Hold and Acting are null unless the agent is on hold, or an action is under way.
@@ -94,7 +95,7 @@ func Finite(value float64) *float64 {
 	return &value
 }
 
-// Decision is what the agent will do about a target that ages.
+// Decision is what the agent will do about a target that ages, or that its policy has a plan for.
 type Decision struct {
 	Target string `json:"target"`
 	Signal string `json:"signal"`
@@ -103,6 +104,10 @@ type Decision struct {
 	DueInSeconds *float64   `json:"due_in_seconds"`
 	DueAt        *time.Time `json:"due_at"`
 	Reasons      []Reason   `json:"reasons"`
+	// Gate is the code of the first reason that stops the action, or would when it is due.
+	Gate string `json:"gate,omitempty"`
+	// Risk is null unless an action is planned and failures are shown to grow likelier with age.
+	Risk *Risk `json:"risk"`
 }
 
 // Reason is one ground for a decision.
@@ -183,6 +188,12 @@ type Epoch struct {
 	StartedAt time.Time  `json:"started_at"`
 	EndedAt   *time.Time `json:"ended_at"`
 	Ending    string     `json:"ending,omitempty"`
+	// UptimeSeconds is null until it has ended.
+	UptimeSeconds *float64 `json:"uptime_seconds"`
+	// Failed says that it counts as a failure: on the Evidence, or by an operator's word, whose reason is Reclassified.
+	Failed       bool   `json:"failed"`
+	Evidence     string `json:"evidence,omitempty"`
+	Reclassified string `json:"reclassified,omitempty"`
 }
 
 // Request is the body of POST /v1/rejuvenate.

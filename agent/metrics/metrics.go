@@ -85,6 +85,7 @@ func (e exporter) Collect(metrics chan<- prometheus.Metric) {
 			out.gauge(dueIn, *d.DueInSeconds, d.Target)
 		}
 	}
+	out.learning(status)
 	out.spares(status.Spares)
 	out.actions(e.source.Actions())
 }

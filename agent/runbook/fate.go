@@ -56,7 +56,7 @@ func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt
 }
 
 func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, needs libvirt.Needs, rule configs.Guest) {
-	fates := c.allowed(rule)
+	fates, cheaper := c.cheapestFirst(ctx, *guest, rule)
 	var refusals []string
 	for i, fate := range fates {
 		refusal := ""
@@ -72,7 +72,7 @@ func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, needs l
 			}
 		}
 		if refusal == "" {
-			if guest.Fate = fate; len(refusals) > 0 {
+			if guest.Fate, guest.Why = fate, cheaper[fate]; len(refusals) > 0 && guest.Why == "" {
 				guest.Why = "it " + strings.Join(refusals, ", and ")
 			}
 			if fate == store.Migrate && i+1 < len(fates) {

@@ -28,6 +28,7 @@ type Job struct {
 	Asked store.Fate
 	// Costs are what earlier actions measured.
 	Costs Costs
+	Aging Aging
 }
 
 // Plan is what a job would do now. It may go ahead only if there are no obstacles.
@@ -50,7 +51,14 @@ func (j Job) Remedy() Remedy {
 
 // Preflight decides each guest's fate and tries every gate. It changes nothing.
 func (j Job) Preflight(ctx context.Context) Plan {
-	plan := Plan{Obstacles: j.shutGates(ctx)}
+	gates := j.shutGates(ctx)
+	plan := j.Fates(ctx)
+	plan.Obstacles = append(plan.Obstacles, gates...)
+	return plan
+}
+
+// Fates is the part of a preflight that asks only libvirt and the peers.
+func (j Job) Fates(ctx context.Context) (plan Plan) {
 	if j.Config.Libvirt.URI == "" {
 		plan.block("libvirt", "libvirt.uri is empty, so there is no telling which guests run here")
 		return plan

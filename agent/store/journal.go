@@ -8,7 +8,7 @@ import (
 	"sync"
 )
 
-// Journal holds the boot, the hold, epochs, actions and events. Each write is synced, and reads
+// Journal holds the boot, the hold, epochs, actions, events and lessons. Each write is synced, and reads
 // come from memory without waiting for the disk. It is safe for concurrent use.
 type Journal struct {
 	// writing orders the writers, and guards the file and what is known of it.
@@ -25,6 +25,7 @@ type Journal struct {
 	epochs                 table[Epoch]
 	actions                table[Action]
 	events                 table[Event]
+	lessons                table[Lesson]
 	latest                 float64
 	distrusted, unwritable error
 }
@@ -75,7 +76,7 @@ func (j *Journal) Epochs() []Epoch {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
 	return j.epochs.newest(math.MaxInt, func(e Epoch) Epoch {
-		e.End = clonePointer(e.End)
+		e.End, e.Reclassified = clonePointer(e.End), clonePointer(e.Reclassified)
 		return e
 	})
 }

@@ -20,6 +20,7 @@ const (
 	kindBoot   = 'b'
 	kindEpoch  = 'e'
 	kindHold   = 'h'
+	kindLesson = 'l'
 	kindEvent  = 'v'
 )
 
@@ -53,6 +54,7 @@ func OpenJournal(dir string) (*Journal, []Notice, error) {
 func newJournal(dir string) *Journal {
 	j := &Journal{file: file{path: filepath.Join(dir, journalName), verify: readRecord}}
 	j.boot.kind, j.epochs.kind, j.actions.kind, j.events.kind, j.hold.kind = kindBoot, kindEpoch, kindAction, kindEvent, kindHold
+	j.lessons.kind = kindLesson
 	return j
 }
 
@@ -75,6 +77,8 @@ func (j *Journal) load(kind byte, id uint64, read func() ([]byte, error)) error 
 		return j.epochs.load(id, value)
 	case kindAction:
 		return j.actions.load(id, value)
+	case kindLesson:
+		return j.lessons.load(id, value)
 	case kindEvent:
 		return j.events.load(id, value)
 	}
@@ -87,6 +91,9 @@ func (j *Journal) findLatest() {
 	}
 	for _, r := range j.actions.rows {
 		j.saw(r.value.Start, r.value.End)
+	}
+	for _, r := range j.lessons.rows {
+		j.latest = max(j.latest, r.value.Through)
 	}
 	for _, r := range j.events.rows {
 		j.saw(r.value.At, nil)
@@ -123,7 +130,7 @@ func (j *Journal) commit(extra ...section) error {
 	if j.closed {
 		return errClosed
 	}
-	sections := append([]section{&j.boot, &j.hold, &j.epochs, &j.actions, &j.events}, extra...)
+	sections := append([]section{&j.boot, &j.hold, &j.epochs, &j.actions, &j.events, &j.lessons}, extra...)
 	err := j.save(sections)
 	// A file that is lost while the daemon runs is written anew from memory.
 	if errors.Is(err, errDamaged) {

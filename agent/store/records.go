@@ -21,7 +21,7 @@ type Boot struct {
 // Ending says how an epoch ended.
 type Ending string
 
-// The ways in which an epoch ends. Only Crashed counts as a failure.
+// The ways in which an epoch ends.
 const (
 	Rejuvenated Ending = "rejuvenated"
 	Reexecuted  Ending = "re-executed"
@@ -40,6 +40,23 @@ type Epoch struct {
 	// End is nil while the target runs.
 	End    *Moment `json:"end,omitempty"`
 	Ending Ending  `json:"ending,omitempty"`
+	// Failure is the evidence of one. A hang sets it while the target still runs.
+	Failure      string        `json:"failure,omitempty"`
+	Reclassified *Reclassified `json:"reclassified,omitempty"`
+}
+
+// Reclassified is an operator's word on how an epoch ended.
+type Reclassified struct {
+	Failed bool   `json:"failed"`
+	Reason string `json:"reason"`
+}
+
+// Failed says that the epoch counts as a failure. Any other is censored.
+func (e Epoch) Failed() bool {
+	if e.Reclassified != nil {
+		return e.Reclassified.Failed
+	}
+	return e.Ending == Crashed || e.Failure != ""
 }
 
 // Outcome is where an action stands.

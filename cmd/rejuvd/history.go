@@ -37,7 +37,7 @@ func newHistoryCommand() *cobra.Command {
 	}
 	flags.register(cmd)
 	narrow.register(cmd)
-	cmd.Flags().BoolVar(&all, "all", false, "show every event, not only the latest")
+	cmd.Flags().BoolVar(&all, "all", false, "show every event and epoch, not only the latest")
 	return cmd
 }
 
@@ -60,6 +60,7 @@ func writeHistory(out io.Writer, history api.History, all bool) error {
 			page.line("  guest:  %s", guest.Progress())
 		}
 	}
+	writeEpochs(page, history.Epochs, all)
 	events := history.Events
 	if len(events) == 0 {
 		return page.flush()

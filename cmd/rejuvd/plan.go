@@ -9,6 +9,7 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/internal/units"
+	"rejuvd/scheduler"
 )
 
 func newPlanCommand() *cobra.Command {
@@ -43,11 +44,15 @@ func writePlan(out io.Writer, plan api.Plan) error {
 			when += " until " + localTime(*d.DueAt)
 		}
 		page.line("%s (%s): %s.", d.Target, when, d.Explanation())
+		if d.Risk != nil {
+			page.line("  Waiting: %s.", scheduler.Risk{Chance: d.Risk.Chance, Within: d.Risk.WithinSeconds})
+		}
 	}
 	page.line("Mode: %s.", plan.Mode)
 	if w := plan.Window; w != nil {
 		page.line("Window: %s, for %s.", w.From.Format("Mon "+time.DateOnly+" 15:04 -07:00"), units.Span(w.To.Sub(w.From).Seconds()))
 	}
+	writeOutlooks(page, plan.Learned)
 	page.blank()
 	switch {
 	case len(plan.Guests) > 0:

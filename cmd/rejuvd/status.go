@@ -70,6 +70,12 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 			}
 		}
 	}
+	for _, d := range status.Decisions {
+		if d.Signal == "" {
+			page.blank()
+			page.line("%s (%s): %s.", d.Target, d.Step, d.Explanation())
+		}
+	}
 	writePower(page, status.Power)
 	writeSpares(page, status)
 	writeTrouble(page, status)
