@@ -39,6 +39,8 @@ type site struct {
 	agent  *Agent
 	life   context.Context
 	halt   func()
+	// moreGuests are seen beside siteGuests.
+	moreGuests []string
 
 	mu    sync.Mutex
 	noise *rand.Rand
@@ -106,7 +108,7 @@ func (s *site) collect(context.Context) collector.Round {
 	if s.reexecutes {
 		round.Targets[1].Process.PID = 100
 	}
-	for _, name := range siteGuests {
+	for _, name := range slices.Concat(siteGuests, s.moreGuests) {
 		if state := s.fake.State(name); state.Here.Active() {
 			round.Guests.Running++
 			starts := state.Boots + s.calls(string(libvirt.Start), name)
