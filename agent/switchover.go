@@ -140,10 +140,10 @@ func (a *Agent) beginSwitch(s *spareService, record store.Action) error {
 	if record.Requested {
 		s.decision.Decision = requested
 	}
-	a.action, s.decision.Step, s.obstacles = &action{record: record}, scheduler.Act, nil
+	a.action, s.decision.Step, s.obstacles, s.belowSince = &action{record: record}, scheduler.Act, nil, nil
 	a.log.Info("acting: "+record.Detail, "event", "action_started", "action", record.ID, "target", record.Target, "reason", record.Reason)
 	a.tellOf(webhook.Started, record)
-	a.startSwitch(a.action)
+	a.startSwitch(a.action, (*runbook.SwitchRun).Begin)
 	return nil
 }
 
@@ -151,17 +151,17 @@ func (a *Agent) resumeSwitch(act *action) {
 	act.applied = false
 	a.record(slog.LevelInfo, store.Event{Kind: "action_resumed", Target: act.record.Target,
 		Message: fmt.Sprintf("the agent takes up action %d, a switch-over", act.record.ID)})
-	a.startSwitch(act)
+	a.startSwitch(act, (*runbook.SwitchRun).Resume)
 }
 
-func (a *Agent) startSwitch(act *action) {
+func (a *Agent) startSwitch(act *action, carryOut func(*runbook.SwitchRun) *store.SwitchOver) {
 	life, end := context.WithCancel(context.Background())
 	run := runbook.NewSwitchRun(life, a.machine.world(a.clock.now), a.config, act.record.SwitchOver, &keeper{agent: a, record: act.record})
 	ended := make(chan struct{})
 	act.switching, act.endRun, act.runEnded = run, end, ended
 	go func() {
 		defer end()
-		book := run.CarryOut()
+		book := carryOut(run)
 		close(ended)
 		_ = a.do(context.Background(), func() { act.record.SwitchOver, act.applied = book, true }) // after a stop, the next start takes it up
 	}()

@@ -26,7 +26,7 @@ func (r *SwitchRun) waitForLibvirt() time.Duration {
 
 func (r *SwitchRun) stillCold(spare store.Member) error {
 	var domain libvirt.Domain
-	if err := persist(r.forward, r.job.Config.Rejuvenation.RestoreTimeout.Duration, func() (err error) {
+	if err := persist(r.forward, r.waitForLibvirt(), func() (err error) {
 		domain, err = r.here.Find(r.forward, spare.UUID)
 		return err
 	}); err != nil {
@@ -114,7 +114,7 @@ func (r *SwitchRun) overlap(ctx context.Context, serving store.Member) error {
 // retire moves autostart along with the role, so that the right guests come up after a boot.
 func (r *SwitchRun) retire() error {
 	swap := r.swap()
-	if err := persist(r.life, r.waitForLibvirt(), func() error {
+	if err := persist(r.life, r.job.Config.Rejuvenation.RestoreTimeout.Duration, func() error {
 		if !swap.Autostart {
 			return nil
 		} else if err := r.here.Do(r.life, swap.New.UUID, libvirt.AutostartOn); err != nil {

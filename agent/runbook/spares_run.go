@@ -28,11 +28,11 @@ type SwitchRun struct {
 	// life and forward are as in a Run.
 	life, forward context.Context
 	turnBack      context.CancelCauseFunc
-	// at is the swap in hand. resumed means that an earlier agent began it.
+	// at is the swap in hand, and resumed means that an earlier agent began the switch-over.
 	at      int
 	resumed bool
 
-	// mu orders Abort and the changes to book. Only CarryOut's goroutine makes those.
+	// mu orders Abort and the changes to book. Only the run's own goroutine makes those.
 	mu   sync.Mutex
 	book *store.SwitchOver
 }
@@ -44,8 +44,14 @@ func NewSwitchRun(life context.Context, world World, config configs.Config, book
 	return r
 }
 
-// CarryOut returns the switch-over once it has ended. It returns early when life ends.
-func (r *SwitchRun) CarryOut() *store.SwitchOver {
+// Resume is Begin for a switch-over that an earlier agent left unfinished.
+func (r *SwitchRun) Resume() *store.SwitchOver {
+	r.resumed = true
+	return r.Begin()
+}
+
+// Begin returns the switch-over once it has ended. It returns early when life ends.
+func (r *SwitchRun) Begin() *store.SwitchOver {
 	defer r.turnBack(nil)
 	var err error
 	if r.here, err = r.job.World.Connect(r.book.URI); err != nil {
@@ -54,8 +60,7 @@ func (r *SwitchRun) CarryOut() *store.SwitchOver {
 	}
 	defer r.here.Close()
 	for r.at = range r.book.Swaps {
-		r.resumed = r.swap().Step != store.SwapWaiting
-		if r.resumed || r.book.Failure == "" {
+		if r.swap().Step != store.SwapWaiting || r.book.Failure == "" {
 			r.takeSteps()
 		}
 	}
@@ -122,7 +127,7 @@ func (r *SwitchRun) takeOver() error {
 }
 
 func (r *SwitchRun) openSwap() error {
-	if err := r.passGates(); err != nil || r.resumed {
+	if err := r.passGates(); err != nil || r.swap().Step != store.SwapWaiting {
 		return err
 	}
 	if err := r.stillCold(r.swap().New); err != nil {
