@@ -109,11 +109,20 @@ func (c *Controller) step(ctx context.Context, view View) {
 		return
 	}
 	decision := c.decideSleep(ctx, host, view)
-	status.State, status.Sleep = c.sleep.describe(decision)
-	c.status.Store(&status)
-	if decision.Step == scheduler.Act {
-		c.goDown(ctx, host, decision)
+	show := func(decision scheduler.Decision) {
+		shown := status
+		shown.State, shown.Sleep = c.sleep.describe(decision)
+		c.status.Store(&shown)
 	}
+	if decision.Step == scheduler.Act {
+		c.goDown(ctx, host, decision, func() { show(decision) })
+		// What it found, or the wake-up, changes the decision.
+		if decision = c.decideSleep(ctx, host, view); decision.Step == scheduler.Act || ctx.Err() != nil {
+			return
+		}
+	}
+	c.tell(ctx, decision)
+	show(decision)
 }
 
 // known takes an unknown load for none.

@@ -80,11 +80,6 @@ func (h Host) canEnter(ctx context.Context, state power.State) error {
 	return h.sys().Supports(state)
 }
 
-// blockers are those of a reboot: what one would cut short, sleep would too.
-func (h Host) blockers(ctx context.Context) []scheduler.Reason {
-	return h.World.Blockers(ctx, h.Config)
-}
-
 // guests asks libvirt afresh.
 func (h Host) guests(ctx context.Context) []scheduler.Reason {
 	running, err := h.World.Guests(ctx, h.Config.Libvirt.URI)
@@ -109,48 +104,49 @@ func (r Refusal) Error() string { return scheduler.Decision{Reasons: r}.Explanat
 // it slept, which it adds to the energy saved. If the host powers off, it returns when ctx ends.
 // The mode, a hold and the agent's other actions are for the caller to check.
 func (h Host) GoDown(ctx context.Context, state power.State, byPeer bool) (slept float64, err error) {
-	return h.goDown(ctx, state, byPeer, h.costs(), func() []scheduler.Reason { return nil })
+	if shut := h.lookAgain(ctx, state, byPeer); len(shut) > 0 {
+		return 0, Refusal(shut)
+	}
+	return h.goDown(ctx, state, h.costs(), func(context.Context) {})
 }
 
-func (h Host) goDown(ctx context.Context, state power.State, byPeer bool, costs costs, gates func() []scheduler.Reason) (slept float64, err error) {
-	if shut := slices.Concat(h.Unable(ctx, state, byPeer), h.blockers(ctx)); len(shut) > 0 {
-		return 0, Refusal(shut)
-	}
-	if shut := gates(); len(shut) > 0 {
-		return 0, Refusal(shut)
-	}
+// lookAgain makes the slow checks first. The blockers are a reboot's: what one would cut short, sleep would too.
+func (h Host) lookAgain(ctx context.Context, state power.State, byPeer bool) []scheduler.Reason {
+	return slices.Concat(h.World.Blockers(ctx, h.Config), h.Unable(ctx, state, byPeer), h.guests(ctx), h.Users(ctx))
+}
+
+func (h Host) goDown(ctx context.Context, state power.State, costs costs, announce func(context.Context)) (slept float64, err error) {
 	book := h.ledger()
 	if err := book.open(h.World.Clocks(), costs); err != nil {
 		return 0, err
 	}
-	// The alarm is set late, so that it cannot ring during a slow check, and guests are looked at last.
-	shut := h.Users(ctx)
 	var alarm power.Alarm
-	if after := h.Config.Power.WakeAfter.Duration; after > 0 && len(shut) == 0 {
+	if after := h.Config.Power.WakeAfter.Duration; after > 0 {
 		if alarm, err = h.sys().SetAlarm(state, after); err != nil {
-			shut = append(shut, reason("no_way_to_wake", "%v", err))
+			return 0, errors.Join(Refusal{reason("no_way_to_wake", "%v", err)}, book.close(0))
 		}
 	}
-	before := h.World.Clocks()
-	look, cancel := context.WithTimeout(ctx, power.Suspend.LeastSleep()/4)
-	shut = append(shut, h.guests(look)...)
-	cancel()
-	if len(shut) > 0 {
+	// The alarm is running, so the very last look must be short.
+	look, cancel := context.WithTimeout(ctx, state.LeastSleep()/4)
+	defer cancel()
+	announce(look)
+	if shut := h.guests(look); len(shut) > 0 {
 		return 0, errors.Join(Refusal(shut), alarm.Clear(), book.close(0))
 	}
-	slept, err = h.enter(ctx, state, before)
-	if slept == 0 { // it may yet go down, so the alarm stays, and so does the entry if the agent is stopping
-		if ctx.Err() != nil {
-			return 0, ctx.Err()
-		}
-		return 0, errors.Join(err, book.close(0))
+	slept, err = h.enter(ctx, state)
+	switch {
+	case slept > 0:
+		return slept, errors.Join(alarm.Clear(), book.close(slept))
+	case ctx.Err() != nil: // the next start settles the account
+		return 0, ctx.Err()
 	}
-	return slept, errors.Join(alarm.Clear(), book.close(slept))
+	return 0, errors.Join(err, book.close(0)) // it may yet go down, so the alarm stays
 }
 
 // enter believes only the clocks: a command can succeed and do nothing, or return before the host is down.
-func (h Host) enter(ctx context.Context, state power.State, before Clocks) (slept float64, err error) {
+func (h Host) enter(ctx context.Context, state power.State) (slept float64, err error) {
 	const poll, leastSeen = 100 * time.Millisecond, 0.5
+	before := h.World.Clocks()
 	ctx, cancel := context.WithTimeout(ctx, h.Config.Power.DownTimeout.Duration)
 	defer cancel()
 	if argv := slices.Clone(h.Config.Power.Down); len(argv) > 0 {

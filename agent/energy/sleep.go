@@ -73,14 +73,15 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 	if state.IdleFor = s.idleFor; s.idle {
 		state.Obstacles = slices.Concat(view.Gates, host.Unable(ctx, s.into, false))
 	}
-	if now < s.pauseUntil {
-		state.Obstacles = append(state.Obstacles, s.pause...)
+	for _, why := range s.pause {
+		if now < s.pauseUntil && !slices.Contains(state.Obstacles, why) {
+			state.Obstacles = append(state.Obstacles, why)
+		}
 	}
 	decision := idle.Decide(state)
 	if s.into != host.state() && s.idle {
 		decision.Reasons = append(decision.Reasons, reason("due", "it is due for rejuvenation, which only a boot gives, so it powers off"))
 	}
-	c.tell(ctx, decision)
 	return decision
 }
 
@@ -96,7 +97,7 @@ func inUse(view View) []scheduler.Reason {
 
 // tell records a decision when its step or its grounds change. That the host is in use is no news.
 func (c *Controller) tell(ctx context.Context, decision scheduler.Decision) {
-	if decision.Step == scheduler.Leave || decision.Step == scheduler.Act {
+	if decision.Step == scheduler.Leave {
 		return
 	}
 	gist := string(decision.Step)
@@ -128,16 +129,12 @@ func (s *sleeper) describe(decision scheduler.Decision) (state string, sleep *ap
 	return "idle", sleep
 }
 
-func (c *Controller) goDown(ctx context.Context, host Host, decision scheduler.Decision) {
+func (c *Controller) goDown(ctx context.Context, host Host, decision scheduler.Decision, show func()) {
 	s := &c.sleep
-	slept, err := host.goDown(ctx, s.into, false, s.solved.costs, func() []scheduler.Reason {
-		shut := c.claim(ctx, host)
-		if len(shut) == 0 {
-			c.agent.Record(ctx, slog.LevelInfo, "going_down", fmt.Sprintf("going down (%s): %s", s.into, decision.Explanation()))
-		}
-		return shut
+	slept, err := c.tryDown(ctx, host, func(ctx context.Context) {
+		show()
+		c.agent.Record(ctx, slog.LevelInfo, "going_down", fmt.Sprintf("going down (%s): %s", s.into, decision.Explanation()))
 	})
-	c.agent.Release(ctx)
 	now := c.world.Clocks().Awake
 	refusal, refused := errors.AsType[Refusal](err)
 	switch {
@@ -156,6 +153,17 @@ func (c *Controller) goDown(ctx context.Context, host Host, decision scheduler.D
 		s.pause, s.pauseUntil = []scheduler.Reason{reason("retry", "the last try failed, and the next comes %s after it", units.Span(s.retry))}, now+s.retry
 		c.agent.Record(ctx, slog.LevelError, "sleep_failed", "the host did not go down: "+oneLine(err))
 	}
+}
+
+func (c *Controller) tryDown(ctx context.Context, host Host, announce func(context.Context)) (slept float64, err error) {
+	if shut := host.lookAgain(ctx, c.sleep.into, false); len(shut) > 0 {
+		return 0, Refusal(shut)
+	}
+	defer c.agent.Release(ctx)
+	if shut := c.claim(ctx, host); len(shut) > 0 {
+		return 0, Refusal(shut)
+	}
+	return host.goDown(ctx, c.sleep.into, c.sleep.solved.costs, announce)
 }
 
 // claim looks again at the agent's own gates.

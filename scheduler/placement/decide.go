@@ -3,6 +3,7 @@ package placement
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"rejuvd/internal/units"
@@ -156,12 +157,12 @@ func (g *group) powerDown() {
 	}
 	keep := g.Reserve + g.Margin
 	var candidates []*Host
-	willing := false
+	willing, smallest := false, math.Inf(1)
 	for i := range g.hosts {
 		if h := &g.hosts[i]; h.State == Awake && h.MaySleep && h.Wakeable && h.For >= g.Settle {
 			willing = true
 			if g.plan.Spare-h.size() >= keep {
-				candidates = append(candidates, h)
+				candidates, smallest = append(candidates, h), min(smallest, h.size())
 			}
 		}
 	}
@@ -169,9 +170,10 @@ func (g *group) powerDown() {
 		g.note("none_may_sleep", "no host both may sleep now and can be woken")
 		return
 	}
-	for h := range inOrder(candidates, func(a, b *Host) int {
-		return cmp.Or(cmp.Compare(a.Used, b.Used), cmp.Compare(b.Age, a.Age), byName(a, b))
-	}) {
+	for h := range inOrder(candidates, lessLoaded) {
+		if g.plan.Spare-smallest < keep {
+			break
+		}
 		left := g.plan.Spare - h.size()
 		switch {
 		case left < keep || g.plan.For(h.Name).Action != "":
@@ -186,6 +188,16 @@ func (g *group) powerDown() {
 		}
 	}
 	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.plan.Spare), size(keep))
+}
+
+func lessLoaded(a, b *Host) int {
+	switch {
+	case a.Used != b.Used:
+		return cmp.Compare(a.Used, b.Used)
+	case a.Age != b.Age:
+		return cmp.Compare(b.Age, a.Age)
+	}
+	return byName(a, b)
 }
 
 func (g *group) takeDown(h *Host, action Action, why scheduler.Reason) {

@@ -19,7 +19,7 @@ func (r Rules) Targets(hosts []Host, from string, guests []float64) []string {
 	}
 	slices.SortStableFunc(homeless, func(a, b int) int { return cmp.Compare(guests[b], guests[a]) })
 	smallest := slices.Min(guests)
-	peers := make([]*Host, 0, len(hosts))
+	var peers []*Host
 	for i := range hosts {
 		if h := &hosts[i]; h.State == Awake && h.Room >= smallest && h.Name != from {
 			peers = append(peers, h)

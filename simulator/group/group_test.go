@@ -4,10 +4,9 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"testing"
-
-	"pgregory.net/rapid"
 
 	"rejuvd/internal/units"
 	"rejuvd/model"
@@ -31,14 +30,14 @@ func simulate(t testing.TB, p Params, days float64) (none, power, rejuvenation, 
 
 // TestTheGuaranteesHoldAtEveryStep looks at the hosts themselves, not at what the plan says of them.
 func TestTheGuaranteesHoldAtEveryStep(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for seed := range uint64(100) {
 		p := small()
-		p.Hosts, p.Slots = rapid.IntRange(1, 30).Draw(t, "hosts"), rapid.IntRange(1, 8).Draw(t, "slots")
-		p.Load, p.Swing = float64(rapid.IntRange(0, 10).Draw(t, "load"))/10, float64(rapid.IntRange(0, 2).Draw(t, "swing"))/2
-		p.MaxDown, p.Reserve = new(rapid.IntRange(1, 4).Draw(t, "max_down")), new(rapid.IntRange(0, 20).Draw(t, "reserve"))
-		p.EmptyMinutes, p.WakeFailure = rapid.SampledFrom([]float64{5, 20}).Draw(t, "empty"), rapid.SampledFrom([]float64{0, 0.3}).Draw(t, "wake_failure")
+		p.Hosts, p.Slots, p.Load, p.Swing = 1+random.IntN(30), 1+random.IntN(8), random.Float64(), random.Float64()
+		p.MaxDown, p.Reserve = new(1+random.IntN(4)), new(random.IntN(20))
+		p.EmptyMinutes, p.WakeFailure = 5+15*float64(random.IntN(2)), 0.3*float64(random.IntN(2))
 		p.HardThreshold, p.SoftThreshold, p.FailureRatePerAge = 10, 7, 1e-3
-		f := newFleet(p, rapid.SampledFrom([]Mode{Power, Rejuvenation, Both}).Draw(t, "mode"), rapid.Uint64().Draw(t, "seed"))
+		f := newFleet(p, []Mode{Power, Rejuvenation, Both}[seed%3], seed)
 		lastWake := math.Inf(-1)
 		for f.now < 2*units.Day {
 			plan := f.step()
@@ -73,7 +72,7 @@ func TestTheGuaranteesHoldAtEveryStep(t *testing.T) {
 		if r := f.result(); r.Guests != r.Refused+r.Lost+r.Finished+r.Remaining {
 			t.Fatalf("guests are unaccounted for: %+v", r)
 		}
-	})
+	}
 }
 
 func TestNoFlapping(t *testing.T) {

@@ -38,6 +38,7 @@ func (f *fleet) admit(arrived int) {
 			}
 		}
 	}
+	f.tally.Delayed += f.queue[len(f.queue)-1]
 	if len(f.queue) > int(math.Ceil(f.Patience/f.StepMinutes)) {
 		f.tally.Refused += f.queue[0]
 		f.queue = f.queue[1:]

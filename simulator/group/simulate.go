@@ -31,6 +31,9 @@ type Result struct {
 	Finished  int `json:"finished_guests"`
 	Remaining int `json:"remaining_guests"`
 
+	// Delayed guests found no room when they came, and so had to wait.
+	Delayed int `json:"delayed_guests"`
+
 	Migrations int `json:"migrations"`
 	// Saved guests found no peer with room, and waited out their host's reboot.
 	Saved         int `json:"saved_guests"`
