@@ -106,13 +106,15 @@ func BenchmarkDowntime(b *testing.B) {
 		{"migrate", byAgent("migrate"), all.keptMemory},
 		{"cold", byAgent("cold"), all.bootedAnew},
 	}
-	downtimes, silences := map[string][]float64{}, map[string][]float64{}
+	downtimes := map[string][]float64{}
 	for b.Loop() {
 		for _, way := range ways {
 			o.collect(b)
 			way.take()
 			downtime, silence := o.collect(b)
-			downtimes[way.name], silences[way.name] = append(downtimes[way.name], downtime), append(silences[way.name], silence)
+			downtimes[way.name] = append(downtimes[way.name], downtime)
+			load, _ := os.ReadFile("/proc/loadavg")
+			b.Logf("%s: downtime %.1f s, all silences %.1f s, load average %.5s", way.name, downtime, silence, load)
 			way.check(b)
 		}
 	}
@@ -121,10 +123,7 @@ func BenchmarkDowntime(b *testing.B) {
 		rounds := slices.Sorted(slices.Values(downtimes[way.name]))
 		median[way.name] = rounds[len(rounds)/2]
 		b.ReportMetric(median[way.name], way.name+"-s")
-		b.Logf("%s: downtime %.2f s, all silences %.2f s", way.name, downtimes[way.name], silences[way.name])
 	}
-	load, _ := os.ReadFile("/proc/loadavg")
-	b.Logf("load average: %s", load)
 	if median["save"] > median["loop"] || median["migrate"] > median["loop"]/10 {
 		b.Errorf("save must be no slower than the loop, and migrate at most a tenth of it: %v", median)
 	}

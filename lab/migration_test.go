@@ -139,15 +139,30 @@ func (p pair) noConvergence(t *testing.T) {
 	p.unharmed(t)
 }
 
-// The link stays down until the agent has given the migration up, which it cannot tell the peer.
-func (p pair) cutLink(t *testing.T) {
-	p.Configure(t, p.config(`migrate_timeout = "8s"`))
-	await := p.WatchLog(t)
+// cutLinkUntil cuts the link in mid-migration, and checks that both guests run while it is down and after.
+func (p pair) cutLinkUntil(t *testing.T, outage func()) {
 	wait := p.midMigration(t, "--guests", "migrate")
 	p.peer.Run(t, "ip", "link", "set", "eth0", "down")
-	await("step restore")
-	p.all[1:].keptMemory(t)
+	outage()
+	p.all.keptMemory(t)
 	p.peer.Run(t, "ip", "link", "set", "eth0", "up")
 	wantRollback(t, p.Host, wait(), `guest "heavy"`)
 	p.unharmed(t)
+}
+
+func (p pair) cutLink(t *testing.T) {
+	p.cutLinkUntil(t, func() {
+		Eventually(t, "libvirt to give the migration up", func() error {
+			job := p.Try("virsh", "domjobinfo", "heavy")
+			return Expect(strings.Contains(job.Stdout, "None"), "%+v", job)
+		})
+	})
+}
+
+// Here the agent turns back without having heard from the peer.
+func TestSlowLongCutOfTheLink(t *testing.T) {
+	t.Parallel()
+	p := startPair(t)
+	await := p.WatchLog(t)
+	p.cutLinkUntil(t, func() { await("step restore") })
 }
