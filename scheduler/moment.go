@@ -66,7 +66,7 @@ func (r Rules) cheapest(usual slot, earliest, due float64, target Target) (best 
 		return usual, false
 	}
 	from, to := target.Now.Add(duration(max(0, earliest, due-leeway))), target.Now.Add(duration(due))
-	openings := []weekly.Opening{{From: from, To: to.Add(duration(target.Takes))}}
+	openings := []weekly.Opening{{From: from, To: to}}
 	if len(r.Windows.Windows) > 0 {
 		openings = r.Windows.Openings(from, to)
 	}
@@ -76,7 +76,12 @@ func (r Rules) cheapest(usual slot, earliest, due float64, target Target) (best 
 		if at.Before(from) {
 			at = from
 		}
-		for last := min(due, lastStart(o, target)); at.Sub(target.Now).Seconds() <= last; at = at.Truncate(time.Hour).Add(time.Hour) {
+		// The daemon looks only now and then, so a moment must stay allowed for a while after it has come.
+		last := due
+		if len(r.Windows.Windows) > 0 {
+			last = min(due, lastStart(o, target)-min(10*units.Minute, o.To.Sub(o.From).Seconds()/4))
+		}
+		for ; at.Sub(target.Now).Seconds() <= last; at = at.Truncate(time.Hour).Add(time.Hour) {
 			in := at.Sub(target.Now).Seconds()
 			if rate := r.costRate(in, target); rate < least {
 				best, least, found = r.slotIn(in, target), rate, true

@@ -7,11 +7,15 @@ import (
 
 	"rejuvd/estimator/learn"
 	"rejuvd/internal/units"
+	"rejuvd/model"
 	"rejuvd/scheduler"
 )
 
 // A row that learns fits again when the time or the failures have grown by this factor.
 const refitGrowth = 1.1
+
+// A row is given up once so many runs show that it would come to more than the most.
+const tellingRuns, mostRuns = 20_000, 1e7
 
 // run is one host under one policy.
 type run struct {
@@ -48,8 +52,8 @@ func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 		if steps%1024 == 0 && ctx.Err() != nil {
 			return Row{}, ctx.Err()
 		}
-		if steps > 4*mostSteps || r.epochs > mostSteps/10 {
-			return Row{}, ErrTooLong
+		if steps > 4*mostSteps || r.epochs > tellingRuns && float64(r.epochs)/r.now > mostRuns/r.tally.span {
+			return Row{}, model.BadParam("years", "under %s the host restarts so often that %v would take too long; give fewer, or a rejuvenation_cost", r.name, w.Years)
 		}
 		if r.now >= r.fitAt {
 			if err := r.solve(ctx); err != nil {

@@ -5,7 +5,6 @@ package simulator
 import (
 	"cmp"
 	"context"
-	"errors"
 	"math"
 	"runtime"
 	"slices"
@@ -134,9 +133,6 @@ func Run(ctx context.Context, s Scenario) (Result, error) {
 	}
 	return result, nil
 }
-
-// ErrTooLong means that a run needed far more steps than its host's rates suggested.
-var ErrTooLong = errors.New("the simulation takes too many steps; simulate fewer years, or give a rejuvenation some cost")
 
 // ungated has no budget and the model's own costs. It keeps the daemon's defaults for the detector and the forecast.
 func ungated(p workload.HostParams, meanGuests float64) *Agent {
