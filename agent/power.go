@@ -12,6 +12,7 @@ import (
 	"rejuvd/configs"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
+	"rejuvd/scheduler/idle"
 	"rejuvd/systemd"
 )
 
@@ -83,7 +84,7 @@ func (p powerState) obstacles() []scheduler.Reason {
 const goingDown = "going_down"
 
 func (a *Agent) powerView() energy.View {
-	view := energy.View{Config: a.config, Starts: a.starts, Load: math.NaN(), Due: a.rebootIsDue()}
+	view := energy.View{Config: a.config, Starts: a.starts, Load: math.NaN(), Due: a.rebootIsDue(), Arrivals: a.learnedArrivals()}
 	if a.config.Mode != configs.Act {
 		view.Gates = append(view.Gates, scheduler.Reason{Code: "observe", Text: `the mode is "observe", so nothing is touched`})
 	}
@@ -109,6 +110,18 @@ func (a *Agent) powerView() energy.View {
 		}
 	}
 	return view
+}
+
+func (a *Agent) learnedArrivals() *idle.Arrivals {
+	switch load, _ := a.arrivals(); len(load.Arrivals) {
+	case 1:
+		return &idle.Arrivals{RateLow: load.Arrivals[0], Departure: load.Departure}
+	case 2:
+		return &idle.Arrivals{
+			RateHigh: load.Arrivals[0], RateLow: load.Arrivals[1], HighToLow: load.Switches[0], LowToHigh: load.Switches[1], Departure: load.Departure,
+		}
+	}
+	return nil
 }
 
 // powerKeeper serves the power controller, from its goroutine. A stopping agent has nothing more to hear.

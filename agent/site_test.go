@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"rejuvd/agent/api"
+	"rejuvd/agent/internal/fakepower"
 	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
@@ -35,6 +36,7 @@ var siteGuests = []string{"db", "web"}
 type site struct {
 	*testing.T
 	fake   *fakeworld.World
+	acpi   fakepower.World
 	config configs.Config
 	agent  *Agent
 	life   context.Context
