@@ -19,6 +19,9 @@ import (
 // pingEvery finds a connection that has died in silence. etcd hangs up on pings much closer than this.
 const pingEvery = 20 * time.Second
 
+// errStaleToken stops the client from renewing a token for ever: etcd 3.4 refuses even a login that carries an old one.
+var errStaleToken = errors.New("its token is no longer valid")
+
 // Etcd is one host's way to its group on etcd. It is safe for concurrent use.
 type Etcd struct {
 	settings Settings
@@ -26,8 +29,12 @@ type Etcd struct {
 	life     context.Context
 	end      context.CancelFunc
 
-	dialing sync.Mutex
+	// dialing is a lock that can be given up on.
+	dialing chan struct{}
 	client  *clientv3.Client
+
+	beating sync.Mutex
+	pulse   *pulse
 
 	mu sync.Mutex
 	// cause is the transport's own word on the last failure, which the client replaces by "deadline exceeded".
@@ -39,7 +46,7 @@ type Etcd struct {
 
 // NewEtcd connects at the first request, so that the agent starts while etcd is down. Close must follow.
 func NewEtcd(settings Settings) *Etcd {
-	e := &Etcd{settings: settings, prefix: "/rejuvd/" + settings.Group + "/"}
+	e := &Etcd{settings: settings, prefix: "/rejuvd/" + settings.Group + "/", dialing: make(chan struct{}, 1)}
 	e.life, e.end = context.WithCancel(context.Background())
 	return e
 }
@@ -47,21 +54,43 @@ func NewEtcd(settings Settings) *Etcd {
 // Close hangs up. It gives nothing back.
 func (e *Etcd) Close() {
 	e.end()
-	e.hangUp()
+	e.hangUp(nil)
 }
 
-func (e *Etcd) hangUp() {
-	e.dialing.Lock()
-	defer e.dialing.Unlock()
-	if e.client != nil {
+// hangUp closes a client unless another has replaced it. Nil stands for any.
+func (e *Etcd) hangUp(client *clientv3.Client) {
+	e.dialing <- struct{}{}
+	defer func() { <-e.dialing }()
+	if e.client != nil && (client == nil || client == e.client) {
 		_ = e.client.Close() // it only reports that its context has ended
 		e.client = nil
 	}
 }
 
-func (e *Etcd) connect() (*clientv3.Client, error) {
-	e.dialing.Lock()
-	defer e.dialing.Unlock()
+// connect leaves a login that outlasts ctx to finish by itself.
+func (e *Etcd) connect(ctx context.Context) (*clientv3.Client, error) {
+	select {
+	case e.dialing <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	var client *clientv3.Client
+	done := make(chan error, 1)
+	go func() {
+		defer func() { <-e.dialing }()
+		var err error
+		client, err = e.dial()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return client, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (e *Etcd) dial() (*clientv3.Client, error) {
 	if e.client != nil {
 		return e.client, nil
 	}
@@ -88,6 +117,9 @@ func (e *Etcd) connect() (*clientv3.Client, error) {
 
 func (e *Etcd) noteCause(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
 	err := invoke(ctx, method, request, reply, conn, options...)
+	if strings.HasSuffix(method, "/Authenticate") && errors.Is(rpctypes.Error(err), rpctypes.ErrInvalidAuthToken) {
+		return errStaleToken
+	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if _, cause, found := strings.Cut(status.Convert(err).Message(), "latest balancer error: "); found || err == nil {
@@ -98,11 +130,9 @@ func (e *Etcd) noteCause(ctx context.Context, method string, request, reply any,
 
 // request runs ask under the timeout, and turns a failure into words for an operator.
 func (e *Etcd) request(ctx context.Context, ask func(context.Context, *clientv3.Client) error) error {
-	client, err := e.connect()
-	if err == nil {
-		bounded, cancel := context.WithTimeout(clientv3.WithRequireLeader(ctx), e.settings.Timeout)
-		defer cancel()
-		err = ask(bounded, client)
+	err := e.attempt(ctx, ask)
+	if errors.Is(err, errStaleToken) {
+		err = e.attempt(ctx, ask)
 	}
 	if _, refused := errors.AsType[Refusal](err); err == nil || refused {
 		return err
@@ -110,11 +140,29 @@ func (e *Etcd) request(ctx context.Context, ask func(context.Context, *clientv3.
 	return e.explain(err)
 }
 
+// attempt logs in afresh after any failure of a host with a password: its token may be void, or its password file changed.
+func (e *Etcd) attempt(ctx context.Context, ask func(context.Context, *clientv3.Client) error) error {
+	bounded, cancel := context.WithTimeout(clientv3.WithRequireLeader(ctx), e.settings.Timeout)
+	defer cancel()
+	client, err := e.connect(bounded)
+	if err != nil {
+		return err
+	}
+	err = ask(bounded, client)
+	if err == nil || e.settings.User == "" || ctx.Err() != nil || errors.As(err, new(Refusal)) {
+		return err
+	}
+	if errors.Is(err, errStaleToken) || client.Ctx().Err() != nil {
+		err = errStaleToken
+	}
+	e.hangUp(client)
+	return err
+}
+
 func (e *Etcd) explain(err error) error {
 	where := "etcd at " + strings.Join(e.settings.Endpoints, ", ")
 	switch err := rpctypes.Error(err); {
 	case errors.Is(err, rpctypes.ErrAuthFailed), errors.Is(err, rpctypes.ErrUserEmpty):
-		e.hangUp() // the password file may have changed
 		return fmt.Errorf("%s does not know this host (%w); check fleet.user and fleet.password_file", where, err)
 	case errors.Is(err, rpctypes.ErrPermissionDenied):
 		return fmt.Errorf("%s refuses this host (%w); let its user read and write the prefix %s", where, err, e.prefix)
@@ -125,73 +173,4 @@ func (e *Etcd) explain(err error) error {
 	default:
 		return fmt.Errorf("%s cannot be used: %w", where, err)
 	}
-}
-
-// Read returns the group as it is now, by the word of a quorum.
-func (e *Etcd) Read(ctx context.Context) (View, error) {
-	view, _, err := e.read(ctx)
-	return view, err
-}
-
-func (e *Etcd) read(ctx context.Context) (view View, revision int64, err error) {
-	err = e.request(ctx, func(ctx context.Context, client *clientv3.Client) error {
-		answer, err := client.Get(ctx, e.prefix, clientv3.WithPrefix())
-		if err != nil {
-			return err
-		}
-		view, revision = newView(), answer.Header.Revision
-		for _, entry := range answer.Kvs {
-			view.put(strings.TrimPrefix(string(entry.Key), e.prefix), entry.Value, entry.ModRevision)
-		}
-		return nil
-	})
-	return view, revision, err
-}
-
-// Follow keeps [Etcd.Latest] up to date, and calls changed after each change, until ctx ends or the watch breaks.
-func (e *Etcd) Follow(ctx context.Context, changed func()) error {
-	view, revision, err := e.read(ctx)
-	if err != nil {
-		return err
-	}
-	client, err := e.connect()
-	if err != nil {
-		return e.explain(err)
-	}
-	// A watcher of its own opens a new stream, which carries the token that the read has just renewed.
-	watcher := clientv3.NewWatcher(client)
-	defer func() { _ = watcher.Close() }()
-	update := func(change func()) {
-		e.mu.Lock()
-		change()
-		e.mu.Unlock()
-		changed()
-	}
-	update(func() { e.mirror = &view })
-	defer update(func() { e.mirror = nil })
-	for batch := range watcher.Watch(clientv3.WithRequireLeader(ctx), e.prefix, clientv3.WithPrefix(), clientv3.WithRev(revision+1)) {
-		if err := batch.Err(); err != nil {
-			return e.explain(err)
-		}
-		update(func() {
-			for _, event := range batch.Events {
-				if key := strings.TrimPrefix(string(event.Kv.Key), e.prefix); event.Type == clientv3.EventTypeDelete {
-					view.remove(key)
-				} else {
-					view.put(key, event.Kv.Value, event.Kv.ModRevision)
-				}
-			}
-		})
-	}
-	return e.explain(errors.New("the watch has ended"))
-}
-
-// Latest is the group as Follow last saw it. It may lag, so it is no ground for a change.
-func (e *Etcd) Latest() (view View, following bool) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.mirror == nil {
-		return View{}, false
-	}
-	return e.mirror.clone(), true
 }

@@ -1,22 +1,29 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
+
+// pulse is the stream that renews the lease. The client logs in for each new stream, which costs
+// etcd a password hash and a write, so one is kept open.
+type pulse struct {
+	stream etcdserverpb.Lease_LeaseKeepAliveClient
+	end    context.CancelFunc
+}
 
 // Beat has this host count as heard from for a while longer. It renews a lease, which is no write.
 // Only being heard rests on that lease: a slot never does.
 func (e *Etcd) Beat(ctx context.Context, lasts time.Duration) error {
 	return e.request(ctx, func(ctx context.Context, client *clientv3.Client) error {
 		if lease := e.heldLease(); lease != clientv3.NoLease {
-			if _, err := client.KeepAliveOnce(ctx, lease); !errors.Is(err, rpctypes.ErrLeaseNotFound) {
+			if renewed, err := e.renew(ctx, client, lease); renewed || err != nil {
 				return err
 			}
 		}
@@ -42,6 +49,44 @@ func (e *Etcd) Beat(ctx context.Context, lasts time.Duration) error {
 		}
 		return Refusal(fmt.Sprintf("another host of the group is called %s; give each its own fleet.name", e.settings.Name))
 	})
+}
+
+// renew reports whether the lease still stood. A stream that has broken since the last beat gets one more try.
+func (e *Etcd) renew(ctx context.Context, client *clientv3.Client, lease clientv3.LeaseID) (renewed bool, err error) {
+	e.beating.Lock()
+	defer e.beating.Unlock()
+	if e.pulse != nil {
+		if renewed, err = e.pulse.send(ctx, lease); err == nil {
+			return renewed, nil
+		}
+		e.pulse = nil
+	}
+	life, end := context.WithCancel(clientv3.WithRequireLeader(client.Ctx()))
+	opened := context.AfterFunc(ctx, end)
+	stream, err := etcdserverpb.NewLeaseClient(client.ActiveConnection()).LeaseKeepAlive(life)
+	if opened(); err != nil {
+		end()
+		return false, cmp.Or(ctx.Err(), err)
+	}
+	fresh := &pulse{stream, end}
+	if renewed, err = fresh.send(ctx, lease); err == nil {
+		e.pulse = fresh
+	}
+	return renewed, err
+}
+
+// send ends the stream if it fails.
+func (p *pulse) send(ctx context.Context, lease clientv3.LeaseID) (renewed bool, err error) {
+	defer context.AfterFunc(ctx, p.end)()
+	var answer *etcdserverpb.LeaseKeepAliveResponse
+	if err = p.stream.Send(&etcdserverpb.LeaseKeepAliveRequest{ID: int64(lease)}); err == nil {
+		answer, err = p.stream.Recv()
+	}
+	if err != nil {
+		p.end()
+		return false, cmp.Or(ctx.Err(), err)
+	}
+	return answer.TTL > 0, nil
 }
 
 func (e *Etcd) heldLease() clientv3.LeaseID {

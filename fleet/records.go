@@ -40,7 +40,7 @@ type Host struct {
 	Acting bool `json:"acting,omitempty"`
 	// Closed means that it takes no guests, as on a hold.
 	Closed bool `json:"closed,omitempty"`
-	// Woken means that it last came up from a sleep, or from an attempt at one.
+	// Woken means that it is new, or last came up from a sleep or an attempt at one.
 	Woken bool `json:"woken,omitempty"`
 
 	// MAC is where a Wake-on-LAN packet wakes it.

@@ -21,8 +21,8 @@ type notes struct {
 	Owner string `json:"owner"`
 	// Slot is written before a slot is asked for, and removed after it is given back.
 	Slot *slotNote `json:"slot,omitempty"`
-	// Woken means that the host last went down to sleep, and not to be rejuvenated.
-	Woken bool `json:"woken,omitempty"`
+	// Rejuvenated means that the host last went down for a reboot. One that has slept, or is new, unsettles the group.
+	Rejuvenated bool `json:"rejuvenated,omitempty"`
 }
 
 type slotNote struct {

@@ -121,7 +121,7 @@ func (m *Member) record(view fleet.View, facts Facts) fleet.Host {
 		Name: m.name, URI: facts.SelfURI, State: m.state(facts),
 		Measured: m.measured.known, Room: m.measured.room, Used: m.measured.used, Guests: len(m.measured.guests),
 		BootedAt: facts.BootedAt, Age: facts.Age, Due: facts.Due, Willing: wakes && facts.Willing,
-		Acting: facts.Acting, Closed: facts.Closed, Woken: m.latestNotes().Woken,
+		Acting: facts.Acting, Closed: facts.Closed, Woken: !m.latestNotes().Rejuvenated,
 		ByCommand: facts.ByCommand, Wakes: wakes, HasCommand: m.config.WakeCommand != nil,
 	}
 	record.MAC, _ = facts.ownMAC() // the standing tells of the fault

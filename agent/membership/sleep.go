@@ -111,7 +111,7 @@ func (m *Member) goDown(ctx context.Context, state fleet.State, check fleet.Chec
 	m.mu.Lock()
 	m.down = state
 	m.mu.Unlock()
-	_ = m.note(func(n *notes) { n.Slot, n.Woken = nil, true }) // at worst the slot is given back once more
+	_ = m.note(func(n *notes) { n.Slot, n.Rejuvenated = nil, false }) // at worst the slot is given back once more
 	if held {
 		m.around.Record(slog.LevelInfo, "slot_given", "gave the slot back, and told the group that this host is off")
 	}

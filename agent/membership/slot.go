@@ -91,7 +91,7 @@ func (m *Member) take(ctx context.Context, guests []store.Guest, powerDown bool,
 	}
 	granted := asked
 	granted.Granted = true
-	if err := m.note(func(n *notes) { n.Slot, n.Woken = &granted, powerDown }); err != nil {
+	if err := m.note(func(n *notes) { n.Slot, n.Rejuvenated = &granted, !powerDown }); err != nil {
 		return fmt.Errorf("it could not be remembered across a reboot: %w", err)
 	}
 	if !asked.Granted {
