@@ -54,6 +54,7 @@ type site struct {
 	keepsProcess, reexecutes, disabled bool
 	restarts                           int
 	born                               map[string]float64
+	edit                               func(*collector.Round)
 }
 
 func atSite(t *testing.T, story func(*site), leaks ...string) {
@@ -116,6 +117,9 @@ func (s *site) collect(context.Context) collector.Round {
 			starts := state.Boots + s.calls(string(libvirt.Start), name)
 			add(guestPrefix+name, starts, reading(guestPrefix+name, guestMemorySignal, fmt.Sprint(name, state.Boots)))
 		}
+	}
+	if s.edit != nil {
+		s.edit(&round)
 	}
 	return round
 }

@@ -100,8 +100,9 @@ func chargedTo(c *culprit, host api.Signal) api.Signal {
 
 func (a *Agent) decisionOf(t *target) api.Decision {
 	decision := api.Decision{Target: t.name, Signal: t.decision.Signal, Step: string(t.decision.Step), Reasons: reasonsOf(t.decision.Reasons)}
-	if decision.Gate = t.decision.Gate; t.decision.Risk != nil {
-		decision.Risk = &api.Risk{Chance: t.decision.Risk.Chance, WithinSeconds: t.decision.Risk.Within}
+	decision.Gate = t.decision.Gate
+	if risk := t.decision.Risk; risk != nil && api.Finite(risk.Chance+risk.Within) != nil {
+		decision.Risk = &api.Risk{Chance: risk.Chance, WithinSeconds: risk.Within}
 	}
 	if t.decision.Step == scheduler.Wait {
 		decision.DueInSeconds = api.Finite(t.decision.DueIn)

@@ -132,3 +132,14 @@ func TestWithoutABootIDEverythingIsUnread(t *testing.T) {
 		t.Errorf("got %+v", r)
 	}
 }
+
+func TestOnlyANewOOMKillIsNews(t *testing.T) {
+	f := newFixture(t)
+	c := f.collector(Settings{})
+	for round, kills := range []string{"7", "7", "8", "8"} {
+		f.write("proc/vmstat", "pgfault 1\noom_kill "+kills+"\n")
+		if got := f.round(c).OOMKilled; got != (round == 2) {
+			t.Errorf("round %d: %t", round, got)
+		}
+	}
+}

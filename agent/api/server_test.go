@@ -249,7 +249,7 @@ func TestOthersMayReadButNotAct(t *testing.T) {
 			check(t, err)
 			_, err = client.Plan(t.Context())
 			check(t, err)
-			for _, route := range []string{"rejuvenate", "hold", "release", "abort"} {
+			for _, route := range []string{"rejuvenate", "hold", "release", "abort", "reclassify"} {
 				_, err = post[Action](t.Context(), client, "/v1/"+route, Request{Target: "host"})
 				wantFailure(t, err, http.StatusForbidden, "sudo")
 			}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"rejuvd/agent/api"
@@ -30,7 +31,8 @@ func writeOutlook(page *page, o api.Outlook) {
 	if o.WhyNoAction != "" {
 		page.line("  Plan:      None: %s.", strings.TrimSuffix(o.WhyNoAction, ": "+o.Evidence.Text))
 	}
-	page.line("  Evidence:  %s.", strings.ToUpper(o.Evidence.Text[:min(1, len(o.Evidence.Text))])+o.Evidence.Text[min(1, len(o.Evidence.Text)):])
+	initial := min(1, len(o.Evidence.Text))
+	page.line("  Evidence:  %s%s.", strings.ToUpper(o.Evidence.Text[:initial]), o.Evidence.Text[initial:])
 	page.line("  Age:       Up for %s; the effective age is %s.", units.Span(o.UptimeSeconds), units.Span(o.EffectiveAgeSeconds))
 	if o.Speed.FollowsLoad {
 		page.line("  Speed:     %s It now ages at %s times its usual speed.", o.Speed.Evidence, units.Number(o.Speed.Now))
@@ -48,10 +50,14 @@ func writeOutlook(page *page, o api.Outlook) {
 	if o.Problem != "" {
 		page.line("  Problem:   %s.", o.Problem)
 	}
-	if len(o.Policies) > 0 {
+	if slices.ContainsFunc(o.Policies, func(p api.Expectation) bool { return p.RejuvenationsPerYear > 0 }) {
 		writeExpectations(page, o)
+	} else if len(o.Policies) > 0 {
+		page.line("  Outlook:   No policy would rejuvenate; under each, the availability is %s.", percentage(o.Policies[0].Availability))
 	}
 }
+
+func percentage(share float64) string { return fmt.Sprintf("%.4f%%", 100*share) }
 
 func describeLoad(load api.Load) string {
 	text := fmt.Sprintf("From %d to %d guests, %s on average. ", load.Fewest, load.Most, units.Number(load.Mean))
@@ -82,7 +88,7 @@ func writeExpectations(page *page, o api.Outlook) {
 			name += " (in force)"
 		}
 		rows = append(rows, row{cells: []string{
-			name, fmt.Sprintf("%.4f%%", 100*p.Availability), units.Span((1 - p.Availability) * units.Year), units.Span(p.Cost * units.Year),
+			name, percentage(p.Availability), units.Span((1 - p.Availability) * units.Year), units.Span(p.Cost * units.Year),
 			units.Number(p.FailuresPerYear), units.Number(p.RejuvenationsPerYear),
 		}})
 	}
