@@ -39,7 +39,7 @@ Keys, with the paper's values:
 The keys policy and interval give one timer its interval, in hours. The others find their best.`,
 		Example: `  rejuvd simulate
   rejuvd simulate --set weibull_shape=3 --policies none,optimal,learned --years 20
-  rejuvd simulate --history --set load_exponent=0 --set weibull_scale=2000`,
+  rejuvd simulate --history --set rejuvenation_cost=0.1`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
@@ -68,7 +68,13 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if err := f.describeHost(file); err != nil {
+	p := workload.Default()
+	if f.load.history = f.load.history || cmd.Flags().Changed("socket"); f.load.history {
+		if err := learnedHost(cmd, f.client(), &p.HostParams); err != nil {
+			return err
+		}
+	}
+	if err := f.describeHost(p, file); err != nil {
 		return badInput("%s", printable(err.Error()))
 	}
 	if f.scenario.Trace, err = interruptible(cmd.Context(), func() (*simulator.Trace, error) { return f.load.trace(cmd, f.client()) }); err != nil {
@@ -92,8 +98,7 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 }
 
 // describeHost takes all of the model's keys, so that one file serves both commands.
-func (f *simulateFlags) describeHost(file params.File) error {
-	p := workload.Default()
+func (f *simulateFlags) describeHost(p workload.Params, file params.File) error {
 	err := params.Apply(&p, file)
 	for _, setting := range f.settings {
 		err = cmp.Or(err, params.Set(&p, setting))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"rejuvd/agent/api"
 	"rejuvd/internal/table"
 	"rejuvd/internal/units"
+	"rejuvd/model/workload"
 	"rejuvd/simulator"
 )
 
@@ -27,7 +29,7 @@ type loadFlags struct {
 }
 
 func (f *loadFlags) register(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&f.history, "history", false, "replay the guest counts that this host's daemon has recorded")
+	cmd.Flags().BoolVar(&f.history, "history", false, "take the guest counts and the lifetime from this host's daemon")
 	addSingleFlag(cmd, &f.path, "load", "replay the guest counts in `FILE`, a table with a time column; - is standard input")
 	addSingleFlag(cmd, &f.selection.Column, "column", "the `COLUMN` of that file that holds them")
 	addSelectionFlags(cmd, &f.selection)
@@ -36,14 +38,14 @@ func (f *loadFlags) register(cmd *cobra.Command) {
 	cmd.MarkFlagsMutuallyExclusive("socket", "load")
 }
 
-// trace is nil if the load is the model's. Naming a socket asks for its history.
+// trace is nil if the load is the model's.
 func (f *loadFlags) trace(cmd *cobra.Command, client *api.Client) (*simulator.Trace, error) {
 	switch {
 	case f.path != "":
 		return readTable(cmd, f.path, f.format, f.fromTable)
 	case f.selection != table.Selection{} || f.format != table.Format{}:
 		return nil, badInput("the flags for reading a table need --load FILE")
-	case f.history || cmd.Flags().Changed("socket"):
+	case f.history:
 		return recordedTrace(cmd, client)
 	}
 	return nil, nil
@@ -96,4 +98,32 @@ func recordedTrace(cmd *cobra.Command, client *api.Client) (*simulator.Trace, er
 	}
 	cmd.PrintErrf("rejuvd: replaying %s of recorded guest counts\n", units.Span(seconds[len(seconds)-1]))
 	return simulator.NewTrace(samples[0].At.UTC(), seconds, guests)
+}
+
+// learnedHost puts the lifetime that the daemon has learned in place of the paper's, if there is one.
+func learnedHost(cmd *cobra.Command, client *api.Client, host *workload.HostParams) error {
+	plan, err := client.Plan(cmd.Context())
+	if err != nil {
+		return asExit(err)
+	}
+	at := slices.IndexFunc(plan.Learned, func(o api.Outlook) bool { return o.Target == "host" && o.Lifetime != nil })
+	if at < 0 {
+		cmd.PrintErrln("rejuvd: the daemon has learned no lifetime yet, so it is taken from the keys")
+		return nil
+	}
+	known := plan.Learned[at]
+	cmd.PrintErrf("rejuvd: unless the keys set it, the lifetime is the one learned: %s\n", printable(known.Evidence.Text))
+	scale, shape := known.Lifetime.ScaleSeconds.Estimate, known.Lifetime.Shape.Estimate
+	if !known.Evidence.Rising {
+		scale, shape = scale*math.Gamma(1+1/shape), 1
+	}
+	host.WeibullScale, host.WeibullShape, host.LoadExponent, host.IdleAgingSpeed = scale/units.Hour, shape, 0, 1
+	if speed := known.Speed; speed.Factor > 0 && known.Load != nil && known.Load.Mean > 0 {
+		// The keys have only a power law, so take the one that touches the learned speed at the mean load.
+		byGuests := speed.Factor * math.Pow(known.Load.Mean, speed.Power)
+		power := speed.Power * byGuests / (speed.Idle + byGuests)
+		withOne := math.Pow(known.Load.Mean, -power)
+		host.WeibullScale, host.LoadExponent, host.IdleAgingSpeed = host.WeibullScale/withOne, min(power*shape, 10), min(speed.Idle/withOne, 1)
+	}
+	return nil
 }

@@ -66,6 +66,13 @@ func TestSimulateReplaysTheHistory(t *testing.T) {
 		t.Fatal(err)
 	}
 	server := http.Server{ReadHeaderTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/v1/plan" {
+			// Linear aging, and a life of 10 days at the mean load.
+			life := api.Lifetime{ScaleSeconds: api.Estimate{Estimate: 10 * 86400}, Shape: api.Estimate{Estimate: 10}}
+			known := api.Learned{Target: "host", Lifetime: &life, Evidence: api.Evidence{Rising: true}, Speed: api.AgingSpeed{Factor: 1 / 11.5, Power: 1}}
+			_ = writeJSON(w, api.Plan{Learned: []api.Outlook{{Learned: known, Load: &api.Load{Mean: 11.5}}}})
+			return
+		}
 		_ = api.WriteSeries(w, func(yield func(api.Series, error) bool) {
 			// The later boot comes first.
 			for _, boot := range []int64{1, 0} {
@@ -78,7 +85,10 @@ func TestSimulateReplaysTheHistory(t *testing.T) {
 	})}
 	go func() { _ = server.Serve(listener) }()
 	defer server.Close()
-	wantGuests(t, simulated(t, "", "--history", "--socket", socket, "--years", "1", "--policies", "none"), 11.1, 11.9)
+	found := simulated(t, "", "--history", "--socket", socket, "--years", "1", "--policies", "none")
+	if wantGuests(t, found, 11.1, 11.9); found.Policies[0].Failures < 34 || found.Policies[0].Failures > 41 {
+		t.Errorf("%d failures in a year of runs that last 10 days", found.Policies[0].Failures)
+	}
 }
 
 func TestSimulateRefusesBadInput(t *testing.T) {
