@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -172,22 +171,6 @@ func (s *shop) onVerb(wanted string, do func()) {
 		}
 		return fakeworld.NoFault
 	}
-}
-
-// standing reads like "roles c [d] [a b]; traffic c; running c* d", where a star is autostart.
-func (s *shop) standing(book *store.SwitchOver) string {
-	roles := book.Parts[0].Roles
-	text := fmt.Sprintf("roles %s %v %v; traffic %s; running", roles.Primary, roles.Hot, roles.Cold, s.route)
-	for _, name := range []string{"a", "b", "c", "d"} {
-		if guest := s.State(name).Here; guest.Active() {
-			if text += " " + name; guest.Autostart {
-				text += "*"
-			}
-		} else if guest.Autostart {
-			text += " (" + name + "*)"
-		}
-	}
-	return text
 }
 
 func (s *shop) want(book *store.SwitchOver, standing, failure string) {

@@ -22,6 +22,22 @@ const (
 	shopUndone    = "roles a [b] [d c]; traffic a; running a* b"
 )
 
+// standing reads like "roles c [d] [a b]; traffic c; running c* d", where a star is autostart.
+func (s *shop) standing(book *store.SwitchOver) string {
+	roles := book.Parts[0].Roles
+	text := fmt.Sprintf("roles %s %v %v; traffic %s; running", roles.Primary, roles.Hot, roles.Cold, s.route)
+	for _, name := range []string{"a", "b", "c", "d"} {
+		if guest := s.State(name).Here; guest.Active() {
+			if text += " " + name; guest.Autostart {
+				text += "*"
+			}
+		} else if guest.Autostart {
+			text += " (" + name + "*)"
+		}
+	}
+	return text
+}
+
 func TestOneColdSpareRenewsEveryGuestAgainAndAgain(t *testing.T) {
 	atShop(t, func(s *shop) {
 		s.config.Spares[0].Part[0].Cold = []string{"c"}
