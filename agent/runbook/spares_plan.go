@@ -109,9 +109,7 @@ func surveyPart(ctx context.Context, here Hypervisor, part store.Part) (guests m
 	guests = map[string]surveyed{}
 	for _, name := range slices.Concat(part.Roles.Live(), part.Roles.Cold) {
 		var guest surveyed
-		if guest.Domain, err = here.(interface {
-			Named(context.Context, string) (libvirt.Domain, error)
-		}).Named(ctx, name); err == nil && guest.State != libvirt.Undefined {
+		if guest.Domain, err = here.Named(ctx, name); err == nil && guest.State != libvirt.Undefined {
 			guest.Needs, err = here.Inspect(ctx, guest.UUID)
 		}
 		if err != nil {

@@ -30,6 +30,7 @@ type World interface {
 type Hypervisor interface {
 	Active(context.Context) ([]libvirt.Domain, error)
 	Find(ctx context.Context, uuid string) (libvirt.Domain, error)
+	Named(ctx context.Context, name string) (libvirt.Domain, error)
 	Inspect(ctx context.Context, uuid string) (libvirt.Needs, error)
 	Do(ctx context.Context, uuid string, operation libvirt.Operation) error
 	Migrate(ctx context.Context, uuid string, migration libvirt.Migration) error
