@@ -7,9 +7,11 @@ import (
 
 	"rejuvd/agent/energy"
 	"rejuvd/agent/internal/fakepower"
+	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 	"rejuvd/internal/sysfixture"
+	"rejuvd/libvirt"
 )
 
 func (h *fakeHost) power(func() store.Moment) energy.World { return &fakepower.World{} }
@@ -36,7 +38,7 @@ func (s *site) maySleep() {
 
 func (s *site) endGuests() {
 	for _, name := range siteGuests {
-		s.fake.Crash(name)
+		s.must(s.fake.Meddle(fakeworld.Here, name, libvirt.ForceOff))
 	}
 }
 
@@ -72,7 +74,7 @@ func TestGuestsAHoldAndObserveModeKeepAHostAwake(t *testing.T) {
 		s.stop()
 		s.config.Mode = configs.Act
 		awake("on hold")
-		if s.pass(42 * time.Minute); s.wentDown() != "suspend" {
+		if s.pass(37 * time.Minute); s.wentDown() != "suspend" {
 			s.Errorf("after the hold: %q", s.wentDown())
 		}
 	})
@@ -82,14 +84,12 @@ func TestNoActionStartsWhileTheHostGoesDown(t *testing.T) {
 	atSite(t, func(s *site) {
 		s.maySleep()
 		s.endGuests()
-		going, gone := make(chan struct{}), make(chan struct{})
-		s.acpi.AtDown = func() { close(going); <-gone }
-		s.pass(0)
-		<-going
+		s.acpi.AtDown = func() { time.Sleep(4 * time.Minute) }
+		s.pass(12 * time.Minute)
 		if err := s.rejuvenate("service:app"); err == nil || !strings.Contains(err.Error(), "going down") {
 			s.Error(err)
 		}
-		close(gone)
+		s.pass(4 * time.Minute)
 		s.must(s.rejuvenate("service:app"))
 	})
 }

@@ -18,7 +18,7 @@ import (
 
 const sleepyHost = `mode = "act"
 [sample]
-interval = "2s"
+interval = "5s"
 [rejuvenation]
 blocker_files = ["/run/woke"]
 [power]
@@ -33,7 +33,6 @@ max_wait = "1h"
 func TestSlowSleep(t *testing.T) {
 	t.Parallel()
 	n := StartNested(t)
-	//DROPIN
 	// One sleep is enough: after it, a blocker keeps the host awake.
 	n.WriteFile(t, "/lib/systemd/system-sleep/woke", "#!/bin/sh\ntouch /run/woke\n")
 	g := n.StartMicro(t, "counter", 16)
@@ -58,29 +57,27 @@ func (s steps) staysAwakeInUse(t *testing.T) {
 	outlast := func(codes ...string) {
 		t.Helper()
 		s.awaitSleepReasons(t, codes...)
-		time.Sleep(15 * time.Second)
+		time.Sleep(20 * time.Second)
 		must(t, Expect(s.n.Run(t, "cat", "/sys/power/suspend_stats/success") == "0", "it slept despite %s", codes))
 	}
 	outlast("guests")
 
-	s.n.Run(t, "systemd-run", "--unit", "backup", "systemd-inhibit", "--what", "sleep", "--why", "a backup", "sleep", "infinity")
-	Eventually(t, "the inhibitor", func() error {
-		return Expect(strings.Contains(s.n.Run(t, "systemd-inhibit", "--list"), "a backup"), "it is not listed")
-	})
 	s.n.Virsh(t, "destroy", s.g.Name)
+	outlast("login") // the test's own, by ssh
+
+	s.n.Run(t, "systemd-run", "--unit", "backup", "systemd-inhibit", "--what", "sleep", "--why", "a backup", "sleep", "infinity")
+	s.awaitSleepReasons(t, "login", "inhibitor")
+	// From here on, ssh opens no session.
+	s.n.Run(t, "sed", "--in-place", "/pam_systemd/d", "/etc/pam.d/common-session")
+	s.n.Try("loginctl", "terminate-user", "root")
+	Eventually(t, "a new connection", func() error {
+		group := s.n.Try("cat", "/proc/self/cgroup")
+		return errors.Join(group.Err(), Expect(strings.Contains(group.Stdout, "ssh.service"), "it is in %s", group.Stdout))
+	})
 	outlast("inhibitor")
 
-	// The image has no PAM module for logind, so the session is made as that would make it.
-	s.n.Run(t, "systemd-run", "--unit", "shell", "sleep", "infinity")
-	shell := s.n.MainPID(t, "shell")
-	s.n.Run(t, "busctl", "call", "org.freedesktop.login1", "/org/freedesktop/login1", "org.freedesktop.login1.Manager", "CreateSession",
-		"uusssssussbssa(sv)", "0", strconv.Itoa(shell), "sshd", "tty", "user", "", "", "0", "", "", "true", "", "", "0")
-	s.awaitSleepReasons(t, "login", "inhibitor")
-	s.n.Run(t, "systemctl", "stop", "backup")
-	outlast("login")
-
 	s.n.Run(t, s.a.Command("hold")...)
-	s.n.Kill(t, "TERM", shell)
+	s.n.Run(t, "systemctl", "stop", "backup")
 	outlast("idle", "break_even", "hold")
 }
 
@@ -134,7 +131,7 @@ func (s steps) speedUnderSystemd(t *testing.T) {
 	asFound := func() bool { return s.n.Run(t, "cat", policy+"scaling_governor") == "schedutil" }
 
 	s.n.Run(t, "systemd-run", "--unit", "tuned", "sleep", "infinity")
-	s.n.WriteFile(t, NestedConfig, "mode = \"act\"\n[sample]\ninterval = \"2s\"\n"+speedOn(sysfs))
+	s.n.WriteFile(t, NestedConfig, "mode = \"act\"\n[sample]\ninterval = \"5s\"\n"+speedOn(sysfs))
 	s.n.Run(t, "systemctl", "reload", "rejuvd")
 	s.a.Await(t, "the agent to defer to tuned", func(status Status) error {
 		return Expect(status.Power != nil && status.Power.Speed != nil && strings.Contains(status.Power.Speed.Reason.Text, "tuned.service"), "%+v", status.Power)

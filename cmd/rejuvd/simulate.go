@@ -18,6 +18,7 @@ import (
 
 type simulateFlags struct {
 	clientFlags
+	fleet      bool
 	paramsPath string
 	settings   []string
 	load       loadFlags
@@ -52,6 +53,7 @@ The keys policy and interval give one timer its interval, in hours. The others f
 	flags.StringSliceVar(&f.scenario.Rows, "policies", nil, "run only these `NAMES`, of "+strings.Join(simulator.RowNames(), ", "))
 	f.register(cmd)
 	f.load.register(cmd)
+	addFleetFlag(cmd, &f.fleet)
 	return cmd
 }
 
