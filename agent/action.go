@@ -23,6 +23,8 @@ type action struct {
 	appliedAt float64
 	// resumed means that an earlier run of the agent began it, so it may never have been carried out.
 	resumed bool
+	// calledOff is set once the group has wanted a power-down to stop.
+	calledOff bool
 	// run is set for an action with a runbook. endRun cuts it off, and runEnded closes when it has returned.
 	run      *runbook.Run
 	endRun   context.CancelFunc
@@ -102,7 +104,11 @@ func describeJob(book *store.Runbook) string {
 			steps = append(steps, way.verb+" "+units.Counted(float64(n), "guest"))
 		}
 	}
-	return strings.TrimPrefix(strings.Join(steps, ", ")+" and reboot the host", " and ")
+	last := " and reboot the host"
+	if book.PowerDown {
+		last = " and power the host down"
+	}
+	return strings.TrimPrefix(strings.Join(steps, ", ")+last, " and ")
 }
 
 // begin journals an action, and only then carries it out.
@@ -167,6 +173,7 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 	_ = a.journal.PutAction(&record) // the journal retries, and reports its fault
 	a.noteCure(record)
 	a.noteStranded(record)
+	a.restAfter(record)
 	a.learnCosts()
 	a.studyAgain(record.Target)
 	level, event := slog.LevelError, webhook.Failed

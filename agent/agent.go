@@ -58,6 +58,7 @@ type Agent struct {
 	starts    int
 	action    *action
 	problems  problems
+	fleet     fleetState
 	power     powerState
 	spares    []*spareService
 	events    []store.Event
@@ -93,6 +94,9 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	}
 	a.clock.resume(a.journal, max(a.journal.Latest(), a.samples.Latest()))
 	a.now = a.clock.now()
+	if err := a.joinFleet(); err != nil {
+		return nil, errors.Join(err, a.closeState())
+	}
 	a.webhook = webhook.NewSender(func(err error) { log.Warn(err.Error(), "event", "webhook_failed") })
 	a.learning = learning{learners: map[string]*learner{}, guests: learn.UnknownGuests, savedAt: a.now.Host}
 	a.learnCosts()
@@ -158,6 +162,7 @@ func (a *Agent) step(ctx context.Context) {
 	a.learnFromRound()
 	a.warnOfStranded()
 	a.decide()
+	a.consolidate()
 	a.followPower()
 	a.flushIfDue()
 	a.publish()
@@ -201,6 +206,7 @@ func (a *Agent) Close() error {
 	a.stopStudies()
 	a.stopSwitch()
 	a.stopRun()
+	a.leaveFleet()
 	a.webhook.Close()
 	a.now = a.clock.now()
 	a.record(slog.LevelInfo, store.Event{Kind: stoppedEvent, Message: "the agent stopped"})

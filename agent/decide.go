@@ -97,7 +97,7 @@ func (a *Agent) stateOf(t *target) scheduler.Target {
 	}
 	state.Obstacles = a.standingObstacles()
 	for _, past := range a.past {
-		if past.Target == t.name && past.End != nil {
+		if past.Target == t.name && past.End != nil && !isPowerDown(past) {
 			state.Attempts = append(state.Attempts, scheduler.Attempt{
 				Ago: a.now.Host - past.End.Host, Requested: past.Requested,
 				Failed: past.Outcome == store.Failed || past.Outcome == store.Aborted, Ineffective: past.Outcome == store.Ineffective,
@@ -133,6 +133,7 @@ func (a *Agent) checkThenAct(t *target) {
 	t.checking = true
 	go func() {
 		plan := remedy.check(context.Background())
+		defer a.claim(context.Background(), remedy, &plan, true)()
 		_ = a.do(context.Background(), func() { // an agent that is stopping starts nothing
 			t.checking, t.obstacles, t.nextCheck = false, plan.Obstacles, a.now.Host+roundsBetweenChecks*a.interval()
 			if t.name == hostTarget {

@@ -63,7 +63,7 @@ func (a *Agent) addPolicy(state *scheduler.Target, t *target) bool {
 	if state.Guests = a.guestCount(); strings.HasPrefix(t.name, guestPrefix) {
 		state.Guests = learn.UnknownGuests
 	}
-	state.PeersHaveRoom = a.now.Host < a.learning.room.until
+	state.PeersHaveRoom = a.now.Host < a.learning.room.until && a.groupHasRoom()
 	if state.Strategy.Policy.Name == scheduler.Reliability {
 		state.Others = a.partsBeside(t)
 	}

@@ -129,10 +129,14 @@ type powerKeeper struct{ agent *Agent }
 
 func (k powerKeeper) Claim(ctx context.Context) (view energy.View, err error) {
 	err = k.agent.do(ctx, func() { view, k.agent.power.goingDown = k.agent.powerView(), true })
+	if err == nil {
+		view.Gates = append(view.Gates, k.agent.groupGate(ctx, view)...)
+	}
 	return view, err
 }
 
 func (k powerKeeper) Release(ctx context.Context) {
+	k.agent.rejoinGroup(ctx)
 	_ = k.agent.do(ctx, func() { k.agent.power.goingDown = false })
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"strings"
 
 	"rejuvd/agent/store"
@@ -48,6 +49,9 @@ func (a *Agent) apply(config configs.Config) error {
 	keep("socket", &config.Socket, a.config.Socket)
 	keep("metrics.listen", &config.Metrics.Listen, a.config.Metrics.Listen)
 	keep("log.format", &config.Log.Format, a.config.Log.Format)
+	if !reflect.DeepEqual(config.Fleet, a.config.Fleet) {
+		kept, config.Fleet = append(kept, "[fleet]"), a.config.Fleet
+	}
 	if err := a.machine.reconfigure(config); err != nil {
 		return err
 	}

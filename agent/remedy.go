@@ -76,7 +76,7 @@ func (a *Agent) job() *runbook.Job {
 			aging.Inside[strings.TrimPrefix(name, guestPrefix)] = l.known()
 		}
 	}
-	return &runbook.Job{World: a.machine.world(a.clock.now), Config: a.config, Costs: a.costs, Aging: aging}
+	return &runbook.Job{World: a.machine.world(a.clock.now), Config: a.config, Fleet: a.jobFleet(), Costs: a.costs, Aging: aging}
 }
 
 // stillIs reports whether neither the target nor its remedy has changed since they were checked.

@@ -34,6 +34,9 @@ func (a *Agent) Rejuvenate(ctx context.Context, request api.Request) (api.Action
 		return answer, err
 	}
 	plan := remedy.check(ctx)
+	if !request.DryRun {
+		defer a.claim(ctx, remedy, &plan, false)()
+	}
 	err = a.do(ctx, func() { answer, refused = a.beginRequested(t, remedy, plan, request) })
 	return answer, cmp.Or(err, refused)
 }

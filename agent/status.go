@@ -21,6 +21,7 @@ func (a *Agent) Status() api.Status { return *a.status.Load() }
 func (a *Agent) publish() {
 	a.setProblem("journal", a.journal.Fault())
 	a.setProblem("samples", a.samples.Fault())
+	standing := a.meetFleet()
 	a.saveEvents()
 	status := &api.Status{
 		Mode: a.config.Mode, SampledAt: a.now.Wall, Guests: api.Guests{Starts: a.starts},
@@ -28,6 +29,7 @@ func (a *Agent) publish() {
 		Learned: []api.Learned{}, Hold: a.hold(), Problems: append([]api.Problem{}, a.problems...), StorageBytes: a.samples.Size(),
 	}
 	status.Power = a.power.status()
+	status.Fleet = standing
 	if a.action != nil {
 		status.Acting = &api.Acting{ID: a.action.record.ID, Target: a.action.record.Target, Detail: a.action.record.Detail}
 	}

@@ -32,6 +32,7 @@ type Config struct {
 	Power        Power        `toml:"power"`
 	Hooks        Hooks        `toml:"hooks"`
 	Guest        []Guest      `toml:"guest"`
+	Fleet        Fleet        `toml:"fleet"`
 
 	SwitchOver SwitchOver `toml:"switch_over"`
 	Spares     []Spares   `toml:"spares"`
@@ -138,6 +139,7 @@ func Default() Config {
 		Policy:       defaultPolicy(),
 		Rejuvenation: defaultRejuvenation(),
 		Power:        defaultPower(),
+		Fleet:        defaultFleet(),
 		Hooks:        Hooks{CommandTimeout: Duration{10 * time.Minute}},
 		SwitchOver:   defaultSwitchOver(),
 	}

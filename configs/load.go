@@ -67,6 +67,7 @@ func parse(data []byte) (Config, error) {
 func (c *Config) anchorPaths(dir string) {
 	paths := []*string{&c.StateDir, &c.Socket}
 	commands := append([][]string{c.Rejuvenation.Reboot, c.Hooks.Before, c.Power.Down, c.Hooks.After, c.Hooks.Drain, c.Hooks.Undrain}, c.Rejuvenation.BlockerCommands...)
+	paths, commands = append(paths, &c.Fleet.CAFile, &c.Fleet.CertFile, &c.Fleet.KeyFile, &c.Fleet.PasswordFile), append(commands, c.Fleet.WakeCommand)
 	for i := range c.Watch {
 		paths, commands = append(paths, &c.Watch[i].PIDFile), append(commands, c.Watch[i].Restart)
 	}

@@ -96,10 +96,10 @@ func defaultRejuvenation() Rejuvenation {
 	}
 }
 
-func (r Rejuvenation) validate(f *faults) {
+func (r Rejuvenation) validate(f *faults, hasFleetPeers bool) {
 	const table = "rejuvenation."
 	f.oneOf(table+"guests", r.Guests, Auto, "migrate", "save", "cold")
-	f.unless(r.Guests != "migrate" || len(r.Peers) > 0, table+"guests", `rejuvenation.guests is "migrate", but there are no peers; list some`)
+	f.unless(r.Guests != "migrate" || len(r.Peers) > 0 || hasFleetPeers, table+"guests", `rejuvenation.guests is "migrate", but there are no peers; list some`)
 	for _, peer := range r.Peers {
 		f.libvirtURI(table+"peers", peer)
 	}

@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -25,6 +26,7 @@ type Etcd struct {
 	// Dir holds its log, and with TLS the files ca.pem, NAME.pem and NAME.key.
 	Dir string
 
+	wrapper []string
 	argv    []string
 	process *exec.Cmd
 }
@@ -65,7 +67,7 @@ func (e *Etcd) File(name string) string { return filepath.Join(e.Dir, name) }
 func (e *Etcd) launch(t testing.TB, wrapper []string, data, peerAddress string, flags ...string) *Etcd {
 	t.Helper()
 	peer := "http://" + peerAddress
-	e.argv = append(wrapper, "etcd", "--data-dir", data, "--bcrypt-cost", "4",
+	e.wrapper, e.argv = wrapper, append(slices.Clone(wrapper), "etcd", "--data-dir", data, "--bcrypt-cost", "4",
 		"--listen-client-urls", e.URL, "--advertise-client-urls", e.URL,
 		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default="+peer)
 	e.argv = append(e.argv, flags...)
@@ -87,6 +89,15 @@ func (e *Etcd) Start(t testing.TB) {
 		said, _ := os.ReadFile(log.Name())
 		return Expect(bytes.Contains(said, []byte("ready to serve client requests")), "it has said %s", said)
 	})
+}
+
+// Metrics is its own account of itself, if it has no TLS.
+func (e *Etcd) Metrics(t testing.TB) string {
+	t.Helper()
+	argv := append(slices.Clone(e.wrapper), "busybox", "wget", "-q", "-Y", "off", "-O", "-", e.URL+"/metrics")
+	text, err := exec.Command(argv[0], argv[1:]...).Output()
+	must(t, err)
+	return string(text)
 }
 
 // Kill ends it as a crash would.

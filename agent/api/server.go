@@ -30,6 +30,7 @@ type Backend interface {
 	Hold(context.Context, HoldRequest) (HoldState, error)
 	Release(context.Context) (HoldState, error)
 	Abort(context.Context) (Action, error)
+	FleetBackend
 	Reclassify(context.Context, Reclassification) (Epoch, error)
 }
 
@@ -56,6 +57,7 @@ func NewServer(backend Backend) *http.Server {
 	route(http.MethodPost, "/v1/hold", h.hold)
 	route(http.MethodPost, "/v1/release", answering(backend.Release))
 	route(http.MethodPost, "/v1/abort", answering(backend.Abort))
+	routeFleet(route, backend)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		replyError(w, &Error{http.StatusNotFound, "no such route; try /v1/status"})
 	})

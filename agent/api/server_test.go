@@ -24,6 +24,7 @@ import (
 )
 
 type fakeBackend struct {
+	FleetBackend
 	series  []Series
 	refusal error
 	acted   atomic.Int32

@@ -29,6 +29,8 @@ type Status struct {
 	Power *Power `json:"power"`
 	// Spares are the services that have spare guests.
 	Spares []SpareService `json:"spares,omitempty"`
+	// Fleet is null for a host on its own.
+	Fleet *FleetStanding `json:"fleet"`
 	// StorageBytes is the size of the sample file.
 	StorageBytes int64 `json:"storage_bytes"`
 }

@@ -42,6 +42,10 @@ func (g group) host(name string) placement.Host {
 	return placement.Host{Name: name, State: placement.Lost}
 }
 
+func (g group) without(name string) []placement.Host {
+	return slices.DeleteFunc(slices.Clone(g.hosts), func(h placement.Host) bool { return h.Name == name })
+}
+
 // namesIn includes a holder that has yet to publish anything.
 func namesIn(view fleet.View) []string {
 	names := slices.AppendSeq(slices.Collect(maps.Keys(view.Hosts)), maps.Keys(view.Slots))

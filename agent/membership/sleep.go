@@ -58,7 +58,7 @@ func (m *Member) Doze(ctx context.Context) error {
 }
 
 func (m *Member) canSpareThisHost(view fleet.View) error {
-	others := slices.DeleteFunc(m.groupOf(view).hosts, func(h placement.Host) bool { return h.Name == m.name })
+	others := m.groupOf(view).without(m.name)
 	if spare, keep := spareOf(others), m.config.Reserve.Bytes+m.config.Margin.Bytes; keep > 0 && spare < keep {
 		return fleet.Refusal(fmt.Sprintf("without this host the group would have %s free, and it keeps %s",
 			units.Bytes.Amount(max(spare, 0)), units.Bytes.Amount(keep)))

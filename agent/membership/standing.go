@@ -19,7 +19,7 @@ type Standing struct {
 	api.FleetStanding
 	// Move is this host's own part in consolidation.
 	Move placement.Move
-	// PeersHaveRoom means that a slot is free, and that the reserve would hold with this host's guests on its peers.
+	// PeersHaveRoom means that the reserve would hold with this host's guests on its peers.
 	PeersHaveRoom bool
 	// Wait is why a reboot that is due should wait for room, or "".
 	Wait string
@@ -111,12 +111,9 @@ func (m *Member) whyUnwoken(call fleet.Call) string {
 }
 
 func (m *Member) peersHaveRoom(g group) bool {
-	self := g.host(m.name)
-	if self.State != placement.Awake || g.view.Admits(fleet.Slot{Holder: m.name, MaxDown: m.config.MaxDown}) != nil {
-		return false
-	}
-	hasPeer := slices.ContainsFunc(g.hosts, func(h placement.Host) bool { return h.Name != m.name && g.view.Unavailable(h.Name) == "" })
-	return hasPeer && spareOf(g.hosts)-self.Room-self.Used >= m.config.Reserve.Bytes
+	others := g.without(m.name)
+	hasPeer := slices.ContainsFunc(others, func(h placement.Host) bool { return g.view.Unavailable(h.Name) == "" })
+	return hasPeer && spareOf(others)-g.host(m.name).Used >= m.config.Reserve.Bytes
 }
 
 // whyWait holds a reboot back only for a peer that is being woken. It does not keep to the plan's

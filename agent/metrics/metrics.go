@@ -72,6 +72,7 @@ func (exporter) Describe(chan<- *prometheus.Desc) {}
 func (e exporter) Collect(metrics chan<- prometheus.Metric) {
 	out, status := output(metrics), e.source.Status()
 	out.agent(status)
+	out.fleet(status.Fleet)
 	out.power(status.Power)
 	for _, reading := range status.Context {
 		out.gauge(signalValue, reading.Value, reading.Target, reading.Signal, string(reading.Unit))

@@ -33,7 +33,7 @@ type measured struct {
 func Measure(actions []store.Action) (c Costs) {
 	for _, action := range actions {
 		book := action.Runbook
-		if book == nil || action.End == nil || book.Failure != "" {
+		if book == nil || action.End == nil || book.Failure != "" || book.PowerDown {
 			continue
 		}
 		if book.Rebooted {

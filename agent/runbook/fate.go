@@ -21,7 +21,8 @@ var gentlestFirst = []store.Fate{store.Migrate, store.Save, store.Cold}
 // chooser hands out fates, and with them the room on the peers and on the disk.
 type chooser struct {
 	Job
-	here Hypervisor
+	here   Hypervisor
+	offers []Offer
 	// peers and imageRoom are found out when a guest first needs them.
 	peers     []*peer
 	imageRoom *float64
@@ -46,6 +47,8 @@ func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt
 		guest.Fate, guest.Why = store.Drain, "hooks.drain has its manager move it"
 	case needs.Manager != "":
 		guest.Why = "belongs to " + needs.Manager + ", and is not moved behind its back; for a reboot, set hooks.drain"
+	case c.PowerDown && !c.mayMigrate(rule):
+		guest.Why = "is not to be migrated, by the config"
 	case domain.Busy:
 		guest.Why = "is starting, or has a migration, save or block job under way; wait for that to end"
 	case domain.State == libvirt.Unsteady:
@@ -67,7 +70,7 @@ func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, needs l
 		case fate == store.Save:
 			refusal = c.reserveDisk(ctx, needs.Memory)
 		default:
-			if refusal = c.reservePeer(ctx, guest, needs, rule, len(fates) > 1); refusal != "" {
+			if refusal = c.reservePeer(ctx, guest, needs, rule, len(fates) > 1 || c.PowerDown); refusal != "" {
 				refusal = "cannot migrate: " + refusal
 			}
 		}
@@ -83,6 +86,10 @@ func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, needs l
 		if !slices.Contains(refusals, refusal) {
 			refusals = append(refusals, refusal)
 		}
+	}
+	if c.PowerDown {
+		guest.Why = strings.Join(refusals, ", and ")
+		return
 	}
 	advice := "; allow a shutdown with --guests cold or allow_cold in its rule, or stop it yourself first"
 	if !slices.Contains(fates, store.Save) && needs.Pinned == "" {
@@ -107,7 +114,7 @@ func (c *chooser) allowed(rule configs.Guest) []store.Fate {
 		return []store.Fate{c.Asked}
 	}
 	fates := []store.Fate{cmp.Or(ruled, store.Fate(c.Config.Rejuvenation.Guests))}
-	if fates[0] == configs.Auto && len(c.Config.Rejuvenation.Peers) > 0 {
+	if fates[0] == configs.Auto && len(c.offers) > 0 {
 		fates = []store.Fate{store.Migrate, store.Save}
 	} else if fates[0] == configs.Auto {
 		fates = []store.Fate{store.Save}

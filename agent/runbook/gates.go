@@ -41,7 +41,7 @@ func (j Job) shutGates(ctx context.Context) []scheduler.Reason {
 			gates.block("command", "%v", err)
 		}
 	}
-	if len(settings.Reboot) == 0 {
+	if len(settings.Reboot) == 0 && !j.PowerDown {
 		if err := j.World.CanReboot(ctx); err != nil {
 			gates.block("reboot", "there is no way to reboot: %v; set rejuvenation.reboot to a command", err)
 		}

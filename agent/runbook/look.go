@@ -20,6 +20,9 @@ func (r *Run) lookAgain() error {
 		if err := r.advance(func(book *store.Runbook) { book.Phase = store.LookAgain }); err != nil {
 			return err
 		}
+		if err := r.confirmSlot(); err != nil {
+			return err
+		}
 		active, err := r.look()
 		if err != nil || len(active) == 0 {
 			return err
@@ -28,6 +31,9 @@ func (r *Run) lookAgain() error {
 			return fmt.Errorf("guests keep starting here, %q among them", active[0].Name)
 		}
 		if err := r.admit(active); err != nil {
+			return err
+		}
+		if err := r.confirmSlot(); err != nil {
 			return err
 		}
 		if err := r.evacuate(); err != nil {
@@ -68,7 +74,8 @@ func (r *Run) admit(active []libvirt.Domain) error {
 	active = slices.DeleteFunc(active, func(d libvirt.Domain) bool { // the next look deals with these
 		return slices.ContainsFunc(away, func(g store.Guest) bool { return g.UUID == d.UUID && g.Stage == store.Away })
 	})
-	plan := r.job.planGuests(r.forward, r.here, active)
+	offers, _ := r.job.survey(r.forward) // the slot is confirmed next
+	plan := r.job.planGuests(r.forward, r.here, active, offers)
 	if len(plan.Obstacles) > 0 {
 		return errors.New("after starting during the evacuation, " + scheduler.Decision{Reasons: plan.Obstacles}.Explanation())
 	}

@@ -23,6 +23,7 @@ type peer struct {
 	Hypervisor
 	uri, returnURI string
 	room           float64
+	offer          Offer
 	// trouble rules it out for every guest.
 	trouble string
 }
@@ -30,9 +31,11 @@ type peer struct {
 // reservePeer takes the peer with the most room. It passes over a guest with a disk of its own
 // only where that has another fate; otherwise the judgement is libvirt's.
 func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, needs libvirt.Needs, rule configs.Guest, hasOtherFate bool) (refusal string) {
-	bringBack := c.Config.Rejuvenation.BringBack
+	bringBack := c.bringsBack()
 	switch {
-	case len(c.Config.Rejuvenation.Peers) == 0:
+	case len(c.offers) == 0 && len(c.Config.Fleet.Etcd) > 0:
+		return "no other host of the group has a rejuvenation.self_uri"
+	case len(c.offers) == 0:
 		return "rejuvenation.peers is empty"
 	case needs.Snapshots > 0:
 		return "its snapshots would stay behind"
@@ -45,7 +48,7 @@ func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, needs lib
 		}
 	}
 	c.meetPeers(ctx)
-	slices.SortStableFunc(c.peers, func(a, b *peer) int { return cmp.Compare(b.room, a.room) })
+	slices.SortStableFunc(c.peers, func(a, b *peer) int { return cmp.Or(firstChoice(guest.UUID, a, b), cmp.Compare(b.room, a.room)) })
 	var refusals []string
 	for _, p := range c.peers {
 		known, refusal := p.admits(ctx, guest.UUID, needs)
@@ -59,15 +62,18 @@ func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, needs lib
 	return strings.Join(refusals, ", ")
 }
 
+func (j Job) bringsBack() bool { return j.Config.Rejuvenation.BringBack && !j.PowerDown }
+
 func (c *chooser) meetPeers(ctx context.Context) {
 	if c.peers != nil {
 		return
 	}
 	var meeting sync.WaitGroup
-	for _, uri := range c.Config.Rejuvenation.Peers {
-		p := &peer{uri: uri, returnURI: c.Config.Rejuvenation.SelfURI}
-		c.peers = append(c.peers, p)
-		meeting.Go(func() { p.trouble = p.meet(ctx, c.World, c.Config.Rejuvenation.BringBack) })
+	for _, offer := range c.offers {
+		p := &peer{uri: offer.URI, returnURI: c.Config.Rejuvenation.SelfURI, offer: offer, trouble: offer.Trouble}
+		if c.peers = append(c.peers, p); p.trouble == "" {
+			meeting.Go(func() { p.trouble = p.meet(ctx, c.World, c.bringsBack()) })
+		}
 	}
 	meeting.Wait()
 }
@@ -81,7 +87,7 @@ func (p *peer) meet(ctx context.Context, world World, bringBack bool) (trouble s
 	if err != nil {
 		return "does not answer: " + err.Error()
 	}
-	if p.room = usableShare * free; p.returnURI == "" {
+	if p.room = min(usableShare*free, p.offer.Room); p.returnURI == "" {
 		if p.returnURI, err = p.ReturnURI(ctx); err != nil && bringBack {
 			return fmt.Sprintf("could not send it back (%v); set rejuvenation.self_uri", err)
 		}
@@ -125,7 +131,7 @@ func (c *chooser) close() {
 
 // surveyPeers gives, by UUID, the peer that each guest is on. A silent peer must not keep this host's guests down.
 func (r *Run) surveyPeers() map[string]string {
-	uris := r.job.Config.Rejuvenation.Peers
+	uris := r.knownPeers()
 	answers := make([][]libvirt.Domain, len(uris))
 	ctx, cancel := context.WithTimeout(r.life, surveyTimeout)
 	defer cancel()

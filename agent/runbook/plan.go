@@ -28,7 +28,10 @@ type Job struct {
 	Asked store.Fate
 	// Costs are what earlier actions measured.
 	Costs Costs
-	Aging Aging
+	// Fleet is nil for a host on its own. PowerDown, which needs one, leaves the guests on their peers and the host off.
+	Fleet     Fleet
+	PowerDown bool
+	Aging     Aging
 }
 
 // Plan is what a job would do now. It may go ahead only if there are no obstacles.
@@ -45,6 +48,9 @@ func (p *Plan) block(code, format string, args ...any) {
 func (j Job) Remedy() Remedy {
 	if j.Only != "" {
 		return RenewGuest
+	}
+	if j.PowerDown {
+		return PowerDownHost
 	}
 	return RebootHost
 }
@@ -79,12 +85,13 @@ func (j Job) Fates(ctx context.Context) (plan Plan) {
 			plan.block("guest", "guest %q does not run", j.Only)
 		}
 	}
-	guests := j.planGuests(ctx, here, active)
-	return Plan{Guests: guests.Guests, Obstacles: append(guests.Obstacles, plan.Obstacles...)}
+	offers, noSlot := j.survey(ctx)
+	guests := j.planGuests(ctx, here, active, offers)
+	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, noSlot)}
 }
 
-func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain) (plan Plan) {
-	chooser := chooser{Job: j, here: here}
+func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain, offers []Offer) (plan Plan) {
+	chooser := chooser{Job: j, here: here, offers: offers}
 	defer chooser.close()
 	for _, domain := range active {
 		rule := j.Config.RuleFor(domain.Name)
@@ -111,5 +118,6 @@ func noteState(guest *store.Guest, domain libvirt.Domain) {
 func (j Job) Runbook(plan Plan, bootID string) *store.Runbook {
 	return &store.Runbook{
 		Phase: store.Prepare, URI: j.Config.Libvirt.URI, Only: j.Only, Asked: j.Asked, Guests: slices.Clone(plan.Guests), BootID: bootID,
+		PowerDown: j.PowerDown,
 	}
 }

@@ -17,6 +17,9 @@ const (
 )
 
 func (r *Run) reboot() error {
+	if r.job.PowerDown {
+		return r.powerOff()
+	}
 	if err := r.advance(func(book *store.Runbook) { book.Phase, book.RebootAt = store.Reboot, new(r.job.World.Now()) }); err != nil {
 		return err
 	}

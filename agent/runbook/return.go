@@ -88,7 +88,7 @@ func (h *homecoming) fetch(peer Hypervisor, here, there libvirt.Domain) error {
 		return nil
 	}
 	switch {
-	case !guest.Move.BringBack && h.book.Rebooted:
+	case !guest.Move.BringBack && h.book.Rebooted, h.book.PowerDown:
 		return stay("")
 	case guest.Move.ReturnURI == "":
 		return stay("it stays on " + guest.Move.Peer + ", which has no way back; set rejuvenation.self_uri")

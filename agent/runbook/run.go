@@ -42,7 +42,7 @@ type Run struct {
 
 // NewRun readies a runbook that is in the journal.
 func NewRun(life context.Context, job Job, book *store.Runbook, keeper Keeper) *Run {
-	job.Only, job.Asked = book.Only, book.Asked
+	job.Only, job.Asked, job.PowerDown = book.Only, book.Asked, book.PowerDown
 	r := &Run{job: job, keeper: keeper, life: life, book: book.Clone()}
 	r.forward, r.turnBack = context.WithCancelCause(life)
 	return r

@@ -12,6 +12,8 @@ type Runbook struct {
 	URI string `json:"uri"`
 	// Only is the one guest to renew. Without it, all guests leave and the host reboots.
 	Only string `json:"only,omitempty"`
+	// PowerDown means that the guests leave for good, and that the host stays off in place of the reboot.
+	PowerDown bool `json:"power_down,omitempty"`
 	// Asked is the fate that the operator named, if any.
 	Asked  Fate    `json:"asked,omitempty"`
 	Guests []Guest `json:"guests"`

@@ -7,6 +7,6 @@ func daemonCommands() []*cobra.Command {
 	return []*cobra.Command{
 		newRunCommand(), newDemoCommand(), newDemoChildCommand(),
 		newStatusCommand(), newHistoryCommand(), newExportCommand(), newRejuvenateCommand(),
-		newPlanCommand(), newHoldCommand(), newReleaseCommand(), newAbortCommand(), newReclassifyCommand(), newRestoreSpeedCommand(),
+		newPlanCommand(), newHoldCommand(), newReleaseCommand(), newAbortCommand(), newFleetCommand(), newReclassifyCommand(), newRestoreSpeedCommand(),
 	}
 }

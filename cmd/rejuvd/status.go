@@ -47,6 +47,9 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 	if status.Hold != nil {
 		page.line("%s", describeHold(status.Hold))
 	}
+	if status.Fleet != nil {
+		page.line("%s", describeFleet(*status.Fleet))
+	}
 	if status.Acting != nil {
 		page.line("Rejuvenating %s now: %s.", status.Acting.Target, status.Acting.Detail)
 	}
