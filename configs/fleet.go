@@ -9,10 +9,10 @@ import (
 )
 
 // fleetName is FleetLock's rule for a group. It also keeps a name to one step of a key, and from looking like a flag.
-var fleetName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9.-]{0,252}$`)
+var fleetName = regexp.MustCompile(`^[a-zA-Z0-9][a-zA-Z0-9.-]*$`)
 
 // IsFleetName reports whether a host or a group may be called that.
-func IsFleetName(name string) bool { return fleetName.MatchString(name) }
+func IsFleetName(name string) bool { return len(name) <= 253 && fleetName.MatchString(name) }
 
 // Fleet is the [fleet] table: the hosts that take turns.
 type Fleet struct {
@@ -58,8 +58,8 @@ func (c Fleet) validate(f *faults, power Power) {
 	f.unless(len(c.Etcd) == 0 || c.FleetLock == "", table+"fleetlock", "fleet.etcd and fleet.fleetlock are both set; slots can come from only one")
 	f.unless(c.On() || c.Group == defaultFleet().Group && c.MaxDown == 1, "fleet",
 		"[fleet] names no coordinator, so it would limit nothing; set fleet.etcd or fleet.fleetlock")
-	f.unless(fleetName.MatchString(c.Group), table+"group", "fleet.group is %q; use letters, digits, dots and dashes", c.Group)
-	f.unless(c.Name == "" || fleetName.MatchString(c.Name), table+"name", "fleet.name is %q; use letters, digits, dots and dashes", c.Name)
+	f.unless(IsFleetName(c.Group), table+"group", "fleet.group is %q; use letters, digits, dots and dashes", c.Group)
+	f.unless(c.Name == "" || IsFleetName(c.Name), table+"name", "fleet.name is %q; use letters, digits, dots and dashes", c.Name)
 	f.unless(c.MaxDown >= 1, table+"max_down", "fleet.max_down is %d; it must be 1 or more, and `rejuvd hold` stops a host from acting", c.MaxDown)
 	f.unless(c.FleetLock == "" || c.MaxDown == 1, table+"max_down", "fleet.max_down has no effect with FleetLock; set the limit on its server")
 	f.atLeast(table+"heartbeat", c.Heartbeat, 100*time.Millisecond)

@@ -16,7 +16,7 @@ type Settings struct {
 	Group, Name string
 	// Owner is the same for all runs of the agent on one host, and differs between hosts.
 	Owner string
-	// The files are optional, and are read at each new connection, so that they can be replaced.
+	// The files are optional. The certificate and the password are read anew when needed, so that they can be replaced.
 	CAFile, CertFile, KeyFile string
 	User, PasswordFile        string
 	// Timeout bounds each request.

@@ -121,3 +121,26 @@ func TestSlowConsolidation(t *testing.T) {
 		all.keptMemory(t)
 	}})
 }
+
+func TestSlowIdleHostsSleepOnlyDownToTheReserve(t *testing.T) {
+	t.Parallel()
+	c, marks := startCluster(t), scratch(t)
+	for i, h := range c.hosts {
+		h.WriteFile(t, "/run/utmp", "")
+		h.StartAgent(t, c.config(h, `mode = "act"`, `reserve = "200MiB"`, "[power]", "sleep_when_idle = true", "woken_by_bmc = true",
+			`min_idle = "1s"`, `wake_time = "1s"`, fmt.Sprintf("sysfs = %q", scratch(t)), fmt.Sprintf(`down = ["touch", "%s/%d"]`, marks, i)))
+	}
+	Eventually(t, "one host to sleep, and two to be refused", func() error {
+		refused := 0
+		for _, h := range c.hosts {
+			if strings.Contains(fmt.Sprintf("%+v", h.agent.Status(t).Power.Sleep), "would have 128 MiB free") {
+				refused++
+			}
+		}
+		asleep, err := os.ReadDir(marks)
+		must(t, Expect(err == nil && len(asleep) <= 1, "these hosts went to sleep: %v (%v)", asleep, err))
+		return Expect(len(asleep) == 1 && refused == 2, "%d sleep, and %d were refused", len(asleep), refused)
+	})
+	group, err := groupSeenBy(c.hosts[0])
+	must(t, Expect(err == nil && group.HostsByState["asleep"] == 1 && len(group.Slots) == 0, "the group is %+v (%v)", group, err))
+}

@@ -120,13 +120,11 @@ func TestFleetThatIsDueAtOnceTakesTurns(t *testing.T) {
 			next = c.hosts[max(at, 0)]
 			return Expect(at >= 0, "none has")
 		})
-		action := reboot(t, next, "done")
-		t.Log(action.Reason, "; ", action.Guests[0].Progress())
+		wantFates(t, reboot(t, next, "done").Guests, 1, "migrate", "back")
 	}
 	c.awaitCalm(t)
 	actions := c.tookTurns(t)
 	must(t, Expect(len(actions) == 3 && !slices.ContainsFunc(actions, func(a api.Action) bool { return a.Requested }), "the actions are %+v", actions))
-	wantFates(t, actions[2].Guests, 1, "migrate", "back")
 	c.guestsAreHome(t, guests)
 }
 

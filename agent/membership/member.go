@@ -76,8 +76,8 @@ type Member struct {
 	nudges   chan struct{}
 	standing atomic.Pointer[Standing]
 	waking   atomic.Bool
-	// inOrderAt is when a round last went without a fault.
-	inOrderAt time.Time
+	// inOrderAt is when a round last went without a fault, and blindAt when one last had no view.
+	inOrderAt, blindAt time.Time
 
 	// talking orders this host's changes to its slot and its record. It is held across requests, and mu never is.
 	talking  sync.Mutex
@@ -106,7 +106,7 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Member{config: config, name: name, around: around, nudges: make(chan struct{}, 1), inOrderAt: time.Now()}
+	m := &Member{config: config, name: name, around: around, nudges: make(chan struct{}, 1), inOrderAt: time.Now(), blindAt: time.Now()}
 	if m.notes, err = loadNotes(around.StateDir); err != nil {
 		return nil, err
 	}
@@ -123,7 +123,7 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 		m.working.Go(func() { m.every(life, nil, m.beat) })
 		m.working.Go(func() { m.every(life, nil, m.follow) })
 	}
-	m.standing.Store(&Standing{FleetStanding: m.ownStanding()})
+	m.standing.Store(&Standing{FleetStanding: m.ownStanding(), Wait: m.whyRegrouping(nil)})
 	m.working.Go(func() { m.every(life, m.nudges, m.round) })
 	return m, nil
 }

@@ -20,7 +20,7 @@ import (
 const (
 	NoSlot      = "fleet_slot"
 	Unreachable = "fleet_unreachable"
-	MakingRoom  = "fleet_waking"
+	MakingRoom  = "fleet_room"
 )
 
 func obstacle(err error) []scheduler.Reason {

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -97,10 +98,23 @@ func (m *Member) sumUp(g *group, fault error) {
 			troubles = append(troubles, fmt.Sprintf("%s %s; look at it, and run `rejuvd fleet wake %[1]s`", name, m.whyUnwoken(g.view.Calls[name])))
 		}
 	}
+	standing.Wait = cmp.Or(m.whyRegrouping(g), standing.Wait)
 	if len(troubles) > 0 {
 		standing.Problem = errors.New(strings.Join(troubles, "; "))
 	}
 	m.standing.Store(&standing)
+}
+
+// whyRegrouping gives the peers time to be heard after an outage of etcd. A reboot planned
+// sooner would find no room on them, and would save guests that could have migrated.
+func (m *Member) whyRegrouping(g *group) string {
+	if g == nil {
+		m.blindAt = time.Now()
+	}
+	if m.etcd == nil || time.Since(m.blindAt) > m.silentAfter() {
+		return ""
+	}
+	return "this host has only just reached etcd, and gives its peers time to do so too"
 }
 
 func (m *Member) whyUnwoken(call fleet.Call) string {

@@ -47,7 +47,7 @@ func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt
 		guest.Fate, guest.Why = store.Drain, "hooks.drain has its manager move it"
 	case needs.Manager != "":
 		guest.Why = "belongs to " + needs.Manager + ", and is not moved behind its back; for a reboot, set hooks.drain"
-	case c.PowerDown && !c.mayMigrate(rule):
+	case c.PowerDown && !c.mayMigrate(guest.Name):
 		guest.Why = "is not to be migrated, by the config"
 	case domain.Busy:
 		guest.Why = "is starting, or has a migration, save or block job under way; wait for that to end"

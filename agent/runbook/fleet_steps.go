@@ -41,8 +41,16 @@ func (r *Run) knownPeers() []string {
 }
 
 // mayMigrate keeps a power-down, which no operator has asked for, to the guests that the config lets move.
-func (j Job) mayMigrate(rule configs.Guest) bool {
-	fate := cmp.Or(rule.Fate, j.Config.Rejuvenation.Guests)
+// A service with spares is switched over on this host alone, so its guests must stay.
+func (j Job) mayMigrate(guest string) bool {
+	for _, service := range j.Config.Spares {
+		for _, part := range service.Part {
+			if part.Primary == guest || slices.Contains(part.Hot, guest) || slices.Contains(part.Cold, guest) {
+				return false
+			}
+		}
+	}
+	fate := cmp.Or(j.Config.RuleFor(guest).Fate, j.Config.Rejuvenation.Guests)
 	return fate == configs.Auto || fate == string(store.Migrate)
 }
 

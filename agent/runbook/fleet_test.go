@@ -138,10 +138,11 @@ func TestPowerDownLeavesTheGuestsOnTheirPeers(t *testing.T) {
 }
 
 func TestPowerDownStopsNoGuest(t *testing.T) {
-	story(t, []guest{{Name: "ruled"}, {Name: "local", OwnDisk: true}, {Name: "pinned", Needs: libvirt.Needs{Pinned: "a GPU"}}}, func(r *rig) {
+	story(t, []guest{{Name: "ruled"}, {Name: "spare"}, {Name: "local", OwnDisk: true}, {Name: "pinned", Needs: libvirt.Needs{Pinned: "a GPU"}}}, func(r *rig) {
 		r.inGroup(true)
+		r.Config.Spares = []configs.Spares{{Part: []configs.SparePart{{Hot: []string{"spare"}}}}}
 		r.rules(configs.Guest{Name: "ruled", Fate: "save"}, configs.Guest{Name: "*", AllowCold: true})
-		if plan := r.plan(); len(plan.Obstacles) != 3 {
+		if plan := r.plan(); len(plan.Obstacles) != 4 {
 			t.Errorf("%+v", plan)
 		}
 	})
