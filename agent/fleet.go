@@ -141,7 +141,7 @@ func (a *Agent) whyKeepSlot() string {
 
 // groupHasRoom keeps an early rejuvenation from eating into the reserve. Only etcd knows of one.
 func (a *Agent) groupHasRoom() bool {
-	return len(a.config.Fleet.Etcd) == 0 || a.fleet.member.Standing().PeersHaveRoom
+	return len(a.config.Fleet.Etcd) == 0 || a.config.Fleet.Reserve.Bytes == 0 || a.fleet.member.Standing().PeersHaveRoom
 }
 
 // claim takes a slot for a plan that nothing else blocks, outside the loop. Call settled after the loop has begun or dropped the action.

@@ -48,12 +48,18 @@ func TestSlowFleetTraffic(t *testing.T) {
 	}
 	c.awaitCalm(t)
 	time.Sleep(2 * time.Second)
+	const beats, hosts = 20, 3
+	idle := c.etcd.trafficOf(t, func() { time.Sleep(beats * time.Second) })
+	t.Logf("a heartbeat: %.0f bytes to etcd, and %.0f back", idle.received/beats/hosts, idle.sent/beats/hosts)
+	must(t, Expect(idle.writes == 0, "idle hosts made %g writes", idle.writes))
 	measure := func(what string, mostWrites float64, work func()) {
+		began := time.Now()
 		got := c.etcd.trafficOf(t, func() { work(); time.Sleep(3 * time.Second) })
-		t.Logf("%s: %g writes, %g bytes to etcd, and %g to each of the three hosts", what, got.writes, got.received, got.sent/3)
+		share := time.Since(began).Seconds() / beats
+		t.Logf("%s, less the heartbeats: %g writes, %.0f bytes to etcd, and %.0f to each host",
+			what, got.writes, got.received-share*idle.received, (got.sent-share*idle.sent)/hosts)
 		must(t, Expect(got.writes <= mostWrites, "that is more than %g writes", mostWrites))
 	}
-	measure("20 heartbeats of each host", 0, func() { time.Sleep(17 * time.Second) })
 	measure("a guest starts", 2, func() { h1.StartMicro(t, "db", 16) })
 	measure("a reboot that migrates it", 30, func() {
 		evacuate(t, h1)
