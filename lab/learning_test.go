@@ -83,7 +83,7 @@ restart = ["bash", "/run/restart-leak.sh"]
 	speed := shown.Speed
 	at := func(guests float64) float64 { return speed.Idle + speed.Factor*math.Pow(guests, speed.Power) }
 	must(t, Expect(speed.FollowsLoad && math.Abs(at(3)/at(1)-3) < 0.6, "three guests should age it thrice as fast as one: %+v", speed))
-	must(t, Expect(strings.Contains(text, "with 1 guest and by") && len(shown.Policies) > 0, "the plan does not show it"))
+	must(t, Expect(strings.Contains(text, "with 1 guest and") && len(shown.Policies) > 0, "the plan does not show it"))
 	for _, effect := range action.Effects {
 		must(t, Expect(effect.Signal != "descriptors" || effect.Before < limit && *effect.After < effect.Before/4, "%s", action.Changes()))
 	}

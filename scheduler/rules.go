@@ -176,6 +176,8 @@ func (r Rules) time(decision Decision, signal AgingSignal, target Target) Decisi
 	}
 	decision.DueIn = max(0, slot.in, confirmed)
 	switch {
+	case slot.in > 0 && slot.late:
+		return decision.because(Wait, "window", "the %s is planned for %s, in the next window, though that leaves less than the lead time", r.Remedy, slot.opens.Format(windowTime))
 	case slot.in > 0 && !slot.opens.IsZero():
 		return decision.because(Wait, "window", "the %s is planned for %s, in the last window that comes in good time", r.Remedy, slot.opens.Format(windowTime))
 	case slot.in > 0:

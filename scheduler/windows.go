@@ -24,8 +24,8 @@ type slot struct {
 	in float64
 	// opens is the window's opening time, for a slot that waits for one.
 	opens time.Time
-	// missed means that no window comes in time.
-	missed bool
+	// late means that the window opens within the lead time, and missed that none comes in time.
+	late, missed bool
 }
 
 // slotFor picks the last window that is safely before the early end of the forecast.
@@ -43,7 +43,7 @@ func (r Rules) slotFor(forecast *estimator.Forecast, target Target) slot {
 		case opensIn <= safe || chosen.missed:
 			// In a long window it waits until it is due, but keeps the last day for gates that are shut.
 			in := max(opensIn, min(safe, lastStart-units.Day))
-			chosen = slot{in: in, opens: now.Add(duration(in)).Round(time.Second).In(r.Windows.Zone)}
+			chosen = slot{in: in, late: opensIn > safe, opens: now.Add(duration(in)).Round(time.Second).In(r.Windows.Zone)}
 		}
 	}
 	return chosen

@@ -228,9 +228,9 @@ func (h history) speedFromGrowth(signals []growth) (Speed, bool) {
 	at := func(l loadSums) string {
 		return g.Unit.RateOver(rate.At(float64(l.Guests)), g.Seconds) + " with " + units.Counted(float64(l.Guests), "guest")
 	}
-	speed.Evidence = fmt.Sprintf("Its %s grows by %s", g.Name, at(g.Loads[0]))
+	speed.Evidence = fmt.Sprintf("The growth of its %s is %s", g.Name, at(g.Loads[0]))
 	if len(g.Loads) > 1 {
-		speed.Evidence += " and by " + at(g.Loads[len(g.Loads)-1])
+		speed.Evidence += " and " + at(g.Loads[len(g.Loads)-1])
 	}
 	if rate.PerStart > 0 {
 		speed.Evidence += ", and each guest start leaves " + g.Unit.Amount(rate.PerStart) + " behind"

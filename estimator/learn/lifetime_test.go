@@ -137,3 +137,14 @@ func TestReclassifiedFailuresNoLongerCount(t *testing.T) {
 		t.Errorf("%+v", life)
 	}
 }
+
+func TestReclassifyingChangesTheLastRunOfAnEpoch(t *testing.T) {
+	var r Record
+	for _, failed := range []bool{false, true} {
+		r.Begin(7, 1000)
+		r.End(failed)
+	}
+	if r.Reclassify(7, false); r.Fit(Prior{}).Lifetime.Failures != 0 {
+		t.Errorf("the failure still counts: %+v", r.Fit(Prior{}).Lifetime)
+	}
+}

@@ -25,7 +25,7 @@ func TestGrowthGivesTheSpeedAndWhatEachStartLeaves(t *testing.T) {
 }
 
 func TestALeakShowsItsLoadWithinSeconds(t *testing.T) {
-	for perGuest, want := range map[float64]string{0: "Nothing shows", 1 << 20: "with 1 guest and by"} {
+	for perGuest, want := range map[float64]string{0: "Nothing shows", 1 << 20: "with 1 guest and"} {
 		h := steadyHost(1, 1)
 		h.Begin(1, 0)
 		for round := range 200 {

@@ -122,11 +122,14 @@ func (r *Record) End(failed bool) {
 // Reclassify changes how one of the last 64 epochs ended, and says whether it was found.
 func (r *Record) Reclassify(id uint64, failed bool) bool {
 	recent := r.state.Past[max(0, len(r.state.Past)-recentEpochs):]
-	i := slices.IndexFunc(recent, func(e epoch) bool { return e.ID == id })
-	if i >= 0 {
-		recent[i].Failed = failed
+	// A cure that keeps the process begins the same id again, and only its last run can have failed.
+	for i := range slices.Backward(recent) {
+		if recent[i].ID == id {
+			recent[i].Failed = failed
+			return true
+		}
 	}
-	return i >= 0
+	return false
 }
 
 // Progress is how far the running epoch has come, on each clock that a policy may use.
