@@ -29,6 +29,11 @@ func Lock(dir string) (io.Closer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the state folder: %w. Run as its owner, or choose another folder", err)
 	}
+	var stat unix.Stat_t
+	if unix.Fstat(int(folder.Fd()), &stat) == nil && isForeign(int(stat.Uid), os.Geteuid()) {
+		_ = folder.Close()
+		return nil, fmt.Errorf("the state folder %s belongs to another user (uid %d). Run as that user, or choose another folder", dir, stat.Uid)
+	}
 	if err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
 		_ = folder.Close()
 		if errors.Is(err, unix.EWOULDBLOCK) {
@@ -40,6 +45,9 @@ func Lock(dir string) (io.Closer, error) {
 	_ = os.WriteFile(filepath.Join(dir, pidName), []byte(strconv.Itoa(os.Getpid())+"\n"), 0o600)
 	return folderLock{folder}, nil
 }
+
+// isForeign catches a folder that somebody else has made first, as anybody can under /tmp. Root never has its own there.
+func isForeign(owner, user int) bool { return user != 0 && owner != 0 && owner != user }
 
 // Close unlocks before it closes, since a child between fork and exec shares the descriptor.
 func (l folderLock) Close() error {

@@ -181,3 +181,10 @@ func TestTheJournalOutlastsADiskThatFills(t *testing.T) {
 		}
 	})
 }
+
+func TestAFolderOfAnotherUserIsForeign(t *testing.T) {
+	const root, me, other = 0, 1000, 1001
+	if !isForeign(other, me) || isForeign(me, me) || isForeign(root, me) || isForeign(other, root) {
+		t.Error("just a folder of one plain user is foreign to another")
+	}
+}
