@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"rejuvd/internal/sysfixture"
@@ -72,6 +73,24 @@ func TestNothingChangesThatCouldNotBePutBack(t *testing.T) {
 	r.speed.UndoFile += "/no/such/folder"
 	wantError(t, r.speed.Set(CPUFreq, true), "cannot note")
 	r.want(nil, "schedutil ondemand balanced")
+}
+
+func TestANewerUndoFileIsLeftAlone(t *testing.T) {
+	r := newSpeedRig(t)
+	r.want(r.speed.Set(CPUFreq, false), "powersave powersave balanced")
+	if text, err := os.ReadFile(r.speed.UndoFile); err != nil || !strings.Contains(string(text), `"version":1,`) {
+		t.Errorf("%s, %v", text, err)
+	}
+	const newer = `{"changes":"of another type","version":2}`
+	if err := os.WriteFile(r.speed.UndoFile, []byte(newer), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	wantError(t, r.speed.Set(CPUFreq, true), "format 2")
+	wantError(t, r.speed.Restore(), "format 2")
+	r.want(nil, "powersave powersave balanced")
+	if text, err := os.ReadFile(r.speed.UndoFile); string(text) != newer {
+		t.Errorf("%s, %v", text, err)
+	}
 }
 
 func TestControlsThatAreMissing(t *testing.T) {

@@ -12,8 +12,11 @@ import (
 	"rejuvd/internal/atomicfile"
 )
 
+const undoVersion = 1
+
 // undo is saved before any setting is changed.
 type undo struct {
+	Version int      `json:"version"`
 	BootID  string   `json:"boot_id"`
 	Changes []change `json:"changes"`
 	// saved counts the changes that came from the file.
@@ -70,7 +73,12 @@ func (s Speed) load() (undo, error) {
 		return undo{}, err
 	}
 	var u undo
-	if json.Unmarshal(text, &u) != nil || slices.ContainsFunc(u.Changes, isNoKnob) {
+	err = json.Unmarshal(text, &u) // it reads the version even if other fields have changed their type
+	if u.Version > undoVersion {
+		return undo{}, fmt.Errorf("%s has format %d, and this rejuvd reads only format %d; upgrade rejuvd, or check the performance settings by hand and remove it",
+			s.UndoFile, u.Version, undoVersion)
+	}
+	if err != nil || slices.ContainsFunc(u.Changes, isNoKnob) {
 		return undo{}, fmt.Errorf("%s is damaged; check the performance settings by hand, and remove it", s.UndoFile)
 	}
 	// A boot resets the governors. Some firmware remembers the profile.
@@ -87,6 +95,7 @@ func isNoKnob(c change) bool {
 }
 
 func (s Speed) save(u undo) error {
+	u.Version = undoVersion
 	if err := atomicfile.WriteJSON(s.UndoFile, u); err != nil {
 		return fmt.Errorf("cannot note the performance settings, so they are not changed further: %w", err)
 	}

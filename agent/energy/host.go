@@ -48,6 +48,9 @@ func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unabl
 	if err := h.canEnter(ctx, state); err != nil {
 		unable = append(unable, reason("no_way_down", "%v", err))
 	}
+	if err := h.ledger().tooNew; err != nil {
+		unable = append(unable, reason("newer_format", "%v", err))
+	}
 	// Every way that is configured must work, since the bound on waiting may rest on any of them.
 	var faults []error
 	if h.Config.Power.WakeAfter.Duration > 0 {

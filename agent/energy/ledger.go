@@ -22,8 +22,11 @@ func (h Host) costs() costs {
 	return c
 }
 
+const ledgerVersion = 1
+
 // ledger sums the host's sleeps over all boots, in a file of its own.
 type ledger struct {
+	Version     int     `json:"version"`
 	Sleeps      int     `json:"sleeps"`
 	Seconds     float64 `json:"seconds"`
 	SavedJoules float64 `json:"saved_joules"`
@@ -31,6 +34,8 @@ type ledger struct {
 	Open *entry `json:"open,omitempty"`
 
 	path string
+	// tooNew is set if a later rejuvd wrote the file, which is then never replaced.
+	tooNew error
 }
 
 type entry struct {
@@ -47,10 +52,17 @@ type entry struct {
 func (h Host) ledger() *ledger {
 	path := filepath.Join(h.Config.StateDir, "sleeps.json")
 	var book ledger
-	if text, err := os.ReadFile(path); err != nil || json.Unmarshal(text, &book) != nil {
+	text, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(text, &book) // it reads the version even if other fields have changed their type
+	}
+	if book.Version > ledgerVersion {
+		book = ledger{tooNew: fmt.Errorf("%s has format %d, and this rejuvd reads only format %d; upgrade rejuvd, or move the file away",
+			path, book.Version, ledgerVersion)}
+	} else if err != nil {
 		book = ledger{}
 	}
-	book.path = path
+	book.Version, book.path = ledgerVersion, path
 	return &book
 }
 
@@ -83,6 +95,9 @@ func (l *ledger) settle(now Clocks) (off float64, err error) {
 }
 
 func (l *ledger) save() error {
+	if l.tooNew != nil {
+		return l.tooNew
+	}
 	if err := atomicfile.WriteJSON(l.path, l); err != nil {
 		return fmt.Errorf("cannot keep the account of sleeps: %w", err)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -210,9 +211,33 @@ func TestTheMeterReplacesTheIdleWatts(t *testing.T) {
 	})
 }
 
+func TestANewerLedgerIsLeftAlone(t *testing.T) {
+	inRig(t, func(r *rig) {
+		path := filepath.Join(r.view.Config.StateDir, "sleeps.json")
+		r.pass(11)
+		if text, err := os.ReadFile(path); err != nil || !strings.Contains(string(text), `"version":1,`) {
+			r.Errorf("%s, %v", text, err)
+		}
+		const newer = `{"sleeps":"of another type","open":{"boot_id":"old"},"version":2}`
+		if err := os.WriteFile(path, []byte(newer), 0o600); err != nil {
+			r.Fatal(err)
+		}
+		if off, _ := r.host().WasOff(); off != 0 {
+			r.Error(off)
+		}
+		r.pass(30)
+		r.wantWent("suspend")
+		r.wantReason("newer_format")
+		if text, err := os.ReadFile(path); string(text) != newer {
+			r.Errorf("%s, %v", text, err)
+		}
+	})
+}
+
 func FuzzLedger(f *testing.F) {
 	f.Add(`{"sleeps":3,"open":{"boot_id":"old","at":"1999-01-01T00:00:00Z"}}`)
 	f.Add(`{"sleeps":`)
+	f.Add(`{"version":2}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		inRig(t, func(r *rig) {
 			if err := os.WriteFile(filepath.Join(r.view.Config.StateDir, "sleeps.json"), []byte(text), 0o600); err != nil {
@@ -221,8 +246,9 @@ func FuzzLedger(f *testing.F) {
 			if off, _ := r.host().WasOff(); !(off >= 0) {
 				r.Error(off)
 			}
-			r.pass(11)
-			r.wantWent("suspend")
+			if r.pass(11); len(r.world.Went) == 0 {
+				r.wantReason("newer_format")
+			}
 		})
 	})
 }
