@@ -26,6 +26,7 @@ type fleet struct {
 	queue   []int
 	running int
 	open    []int
+	due     []int
 	sizes   []float64
 
 	tally                            Result
@@ -51,7 +52,7 @@ func newFleet(p Params, mode Mode, seed uint64) *fleet {
 		name := fmt.Sprintf("hv%04d", i)
 		f.index[name] = i
 		f.published = append(f.published, placement.Host{
-			Name: name, State: placement.Awake, Room: float64(p.Slots), MayRejuvenate: true, MaySleep: true, Wakeable: true, WakesPeers: true,
+			Name: name, State: placement.Awake, Room: float64(p.Slots), MaySleep: true, Wakeable: true, WakesPeers: true,
 		})
 		f.hidden = append(f.hidden, host{ends: math.Inf(1), hazard: f.chance.ExpFloat64(), service: f.chance.ExpFloat64()})
 		f.age(i, f.chance.IntN(p.SoftThreshold))
@@ -64,7 +65,8 @@ func newFleet(p Params, mode Mode, seed uint64) *fleet {
 func (f *fleet) step() placement.Plan {
 	f.passTime()
 	f.admit(f.arrivals())
-	plan := f.rules.Decide(f.published, float64(f.waitingGuests()))
+	f.markDue()
+	plan := f.rules.Decide(f.published, 0) // no agent knows of the guests that wait
 	f.carryOut(plan)
 	return plan
 }
@@ -144,5 +146,5 @@ func (f *fleet) load(i, guests int) {
 
 func (f *fleet) age(i, by int) {
 	f.hidden[i].accepted += by
-	f.published[i].Age = float64(f.hidden[i].accepted) / float64(f.HardThreshold)
+	f.published[i].Age = min(float64(f.hidden[i].accepted)/float64(f.HardThreshold), 1)
 }

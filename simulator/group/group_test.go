@@ -41,8 +41,13 @@ func TestTheGuaranteesHoldAtEveryStep(t *testing.T) {
 		lastWake := math.Inf(-1)
 		for f.now < 2*units.Day {
 			plan := f.step()
-			count, room, homeless := map[placement.State]int{}, -float64(f.waitingGuests()), 0.0
-			for _, h := range f.published {
+			count, room, homeless := map[placement.State]int{}, 0.0, 0.0
+			early, forced := false, false
+			for i, h := range f.published {
+				if h.State == placement.Rejuvenating && h.For == 0 {
+					overdue := f.hidden[i].accepted >= p.HardThreshold
+					early, forced = early || !overdue, forced || overdue
+				}
 				if count[h.State]++; h.State == placement.Awake {
 					room += h.Room
 				} else if h.State != placement.Rejuvenating {
@@ -55,12 +60,14 @@ func TestTheGuaranteesHoldAtEveryStep(t *testing.T) {
 			if down := count[placement.Emptying] + count[placement.Rejuvenating]; down > *p.MaxDown || homeless > 0 {
 				t.Fatalf("%d hosts are down, and %v guests are on hosts that sleep", down, homeless)
 			}
+			if early && !forced && room < float64(*p.Reserve) {
+				t.Fatalf("an early reboot leaves %v free", room)
+			}
 			for _, move := range plan.Moves {
-				leaves := move.Action == placement.PowerDown || move.Action == placement.Rejuvenate && move.Reason.Code != "forced"
 				switch {
 				case move.Action == placement.Wake:
 					lastWake = f.now
-				case leaves && room < float64(*p.Reserve):
+				case move.Action == placement.PowerDown && room < float64(*p.Reserve):
 					t.Fatalf("%+v leaves %v free", move, room)
 				case move.Action == placement.PowerDown && count[placement.Awake] == 0:
 					t.Fatalf("%+v leaves nobody to wake it", move)
@@ -71,6 +78,39 @@ func TestTheGuaranteesHoldAtEveryStep(t *testing.T) {
 		}
 		if r := f.result(); r.Guests != r.Refused+r.Lost+r.Finished+r.Remaining {
 			t.Fatalf("guests are unaccounted for: %+v", r)
+		}
+	}
+}
+
+func TestGuestsThatWaitWakeNoHost(t *testing.T) {
+	p := small()
+	p.Load, p.Reserve = 0, new(p.Slots)
+	f := newFleet(p, Power, 1)
+	for f.now < units.Day {
+		f.step()
+	}
+	f.admit(p.Hosts * p.Slots)
+	if f.step(); f.waitingGuests() < 10*p.Slots || f.tally.Wakes != 1 {
+		t.Errorf("%d hosts woke for a reserve of one, while %d guests wait", f.tally.Wakes, f.waitingGuests())
+	}
+}
+
+func TestInAFullFleetOnlyTheHardThresholdReboots(t *testing.T) {
+	for _, mode := range []Mode{Rejuvenation, Both} {
+		p := small()
+		p.Load, p.GuestHours, p.FailureRatePerAge, p.MaxDown = 1, 1e6, 0, new(2)
+		f := newFleet(p, mode, 1)
+		for i := range f.hidden {
+			f.age(i, p.SoftThreshold-f.hidden[i].accepted)
+		}
+		if f.step(); f.tally.Rejuvenations != 0 {
+			t.Errorf("%s: %d early reboots without room", mode, f.tally.Rejuvenations)
+		}
+		for i := range 3 {
+			f.age(i, p.HardThreshold)
+		}
+		if f.step(); f.tally.Rejuvenations != 2 || f.tally.Saved != 2*p.Slots {
+			t.Errorf("%s: with two slots for three due hosts: %+v", mode, f.tally)
 		}
 	}
 }

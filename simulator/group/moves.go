@@ -11,8 +11,7 @@ func (f *fleet) carryOut(plan placement.Plan) {
 	for _, move := range plan.Moves {
 		switch i := f.index[move.Host]; move.Action {
 		case placement.Rejuvenate:
-			f.enter(i, placement.Rejuvenating, f.RebootMinutes)
-			f.tally.Rejuvenations++
+			f.reboot(i)
 		case placement.PowerDown:
 			f.enter(i, placement.Emptying, f.EmptyMinutes)
 		case placement.Stay:
@@ -22,9 +21,15 @@ func (f *fleet) carryOut(plan placement.Plan) {
 			f.wake(i)
 		}
 	}
+	f.rebootTheRest()
 	for _, move := range plan.Moves {
-		if move.Action == placement.Rejuvenate || move.Action == placement.PowerDown {
-			f.evacuate(f.index[move.Host])
+		if move.Action == placement.PowerDown {
+			f.empty(f.index[move.Host])
+		}
+	}
+	for _, i := range f.due {
+		if f.published[i].State == placement.Rejuvenating {
+			f.evacuate(i)
 		}
 	}
 }
@@ -44,15 +49,20 @@ func (f *fleet) wake(i int) {
 	}
 }
 
-func (f *fleet) evacuate(from int) {
+// empty moves the guests of a host that powers down.
+func (f *fleet) empty(from int) {
 	h := &f.published[from]
 	for _, target := range f.rules.Targets(f.published, h.Name, f.sizes[:int(h.Used)]) {
 		if target == "" {
 			f.tally.Saved++
 			continue
 		}
-		f.load(from, -1)
-		f.accept(f.index[target])
-		f.tally.Migrations++
+		f.migrate(from, f.index[target])
 	}
+}
+
+func (f *fleet) migrate(from, to int) {
+	f.load(from, -1)
+	f.accept(to)
+	f.tally.Migrations++
 }

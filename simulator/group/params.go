@@ -103,15 +103,15 @@ func (p Params) arrivalRate() float64 {
 	return p.Load * float64(p.Hosts*p.Slots) / (p.GuestHours * units.Hour)
 }
 
-// rules count room in slots.
+// rules are those of an agent, with room in slots. Early rejuvenation is the policy's, not theirs.
 func (p Params) rules(mode Mode) placement.Rules {
 	const fiftieth = 50
 	reserve := *cmp.Or(p.Reserve, new(max(p.Slots, p.Hosts*p.Slots/fiftieth)))
+	consolidate := mode == Power || mode == Both
 	return placement.Rules{
-		PowerDown: mode == Power || mode == Both, Rejuvenate: mode == Rejuvenation || mode == Both,
-		EarlyAge: float64(p.SoftThreshold) / float64(p.HardThreshold),
-		MaxDown:  *cmp.Or(p.MaxDown, new(max(1, p.Hosts/fiftieth))), MinAwake: 1,
+		PowerDown: consolidate, Rejuvenate: consolidate, EarlyAge: 1,
+		MaxDown: *cmp.Or(p.MaxDown, new(max(1, p.Hosts/fiftieth))), MinAwake: 2,
 		Reserve: float64(reserve), Margin: float64(*cmp.Or(p.Margin, new(reserve/2))), Settle: p.SettleMinutes * units.Minute,
-		WakeTimeout: 3 * p.lasts(p.WakeMinutes), RetryWake: units.Hour,
+		WakeTimeout: 3 * p.lasts(p.WakeMinutes), RetryWake: 6 * units.Hour,
 	}
 }
