@@ -70,6 +70,9 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	if f.fleet {
+		return f.runFleet(cmd, file)
+	}
 	p := workload.Default()
 	if f.load.history = f.load.history || cmd.Flags().Changed("socket"); f.load.history {
 		if err := learnedHost(cmd, f.client(), &p.HostParams); err != nil {

@@ -25,7 +25,7 @@ type fleetSimulation struct {
 // addFleetFlag follows the flags that it excludes.
 func addFleetFlag(cmd *cobra.Command, fleet *bool) {
 	cmd.Flags().BoolVar(fleet, "fleet", false, "simulate a fleet that is consolidated, in place of one host; --years is then 1 by default")
-	for _, other := range []string{"policies", "history", "load", "socket"} {
+	for _, other := range []string{"policies", "history", "load", "column", "socket"} {
 		cmd.MarkFlagsMutuallyExclusive("fleet", other)
 	}
 	cmd.Long += "\n\nWith --fleet, the keys are these:\n" + params.Describe(new(group.Default()), true)
