@@ -2,7 +2,6 @@ package fleet
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -44,7 +43,7 @@ func (e *Etcd) change(ctx context.Context, plan func(View) ([]clientv3.Op, error
 func (e *Etcd) key(folder, name string) string { return e.prefix + folder + name }
 
 func (e *Etcd) put(folder, name string, record any) ([]clientv3.Op, error) {
-	value, err := json.Marshal(record)
+	value, err := encode(record)
 	return []clientv3.Op{clientv3.OpPut(e.key(folder, name), string(value))}, err
 }
 

@@ -14,22 +14,22 @@ import (
 
 const longestLockAnswer = 4 << 10
 
-// FleetLock takes slots from a server of the protocol that Fedora CoreOS uses. The server sets the limit.
-type FleetLock struct{ settings Settings }
+// Lock takes slots from a server of the protocol that Fedora CoreOS uses. The server sets the limit.
+type Lock struct{ settings Settings }
 
-// NewFleetLock connects at each request.
-func NewFleetLock(settings Settings) *FleetLock { return &FleetLock{settings} }
+// NewLock connects at each request.
+func NewLock(settings Settings) *Lock { return &Lock{settings} }
 
 // Take gets this host a slot. Taking it again is harmless.
-func (f *FleetLock) Take(ctx context.Context) error {
+func (f *Lock) Take(ctx context.Context) error {
 	return f.post(ctx, "pre-reboot", f.settings.Name)
 }
 
 // Give returns this host's slot.
-func (f *FleetLock) Give(ctx context.Context) error { return f.Unlock(ctx, f.settings.Name) }
+func (f *Lock) Give(ctx context.Context) error { return f.Unlock(ctx, f.settings.Name) }
 
 // Unlock frees any host's slot.
-func (f *FleetLock) Unlock(ctx context.Context, holder string) error {
+func (f *Lock) Unlock(ctx context.Context, holder string) error {
 	return f.post(ctx, "steady-state", holder)
 }
 
@@ -40,7 +40,7 @@ type lockRequest struct {
 	} `json:"client_params"`
 }
 
-func (f *FleetLock) post(ctx context.Context, route, id string) error {
+func (f *Lock) post(ctx context.Context, route, id string) error {
 	var body lockRequest
 	body.Client.ID, body.Client.Group = id, f.settings.Group
 	data, err := json.Marshal(body)
@@ -68,7 +68,7 @@ func (f *FleetLock) post(ctx context.Context, route, id string) error {
 	return readLockAnswer(request.URL.Host, response.StatusCode, response.Body)
 }
 
-func (f *FleetLock) prepare(request *http.Request) (*http.Client, error) {
+func (f *Lock) prepare(request *http.Request) (*http.Client, error) {
 	security, err := f.settings.tlsConfig()
 	if err != nil {
 		return nil, err

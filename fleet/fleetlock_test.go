@@ -39,7 +39,7 @@ func TestFleetLockRequests(t *testing.T) {
 	settings := lockAt(server.URL + "/base/")
 	settings.CAFile = writeFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
 	settings.User, settings.PasswordFile = "me", writeFile(t, []byte("secret\r\n"))
-	lock := NewFleetLock(settings)
+	lock := NewLock(settings)
 	if err := errors.Join(lock.Take(t.Context()), lock.Give(t.Context()), lock.Unlock(t.Context(), "hv2")); err != nil {
 		t.Fatal(err)
 	}
@@ -73,7 +73,7 @@ func TestOnly200IsASlot(t *testing.T) {
 				_, _ = io.WriteString(w, c.body)
 			}
 		}))
-		err := NewFleetLock(lockAt(server.URL)).Take(t.Context())
+		err := NewLock(lockAt(server.URL)).Take(t.Context())
 		if server.Close(); !strings.Contains(fmt.Sprint(err), c.want) || errors.As(err, new(Refusal)) != c.refusal {
 			t.Errorf("%d gives %#v", c.code, err)
 		}
@@ -94,7 +94,7 @@ func TestFaultsInTheFilesAreNamed(t *testing.T) {
 		settings := lockAt(server.URL)
 		change(&settings)
 		etcd := NewEtcd(settings)
-		for _, err := range []error{NewFleetLock(settings).Take(t.Context()), etcd.Give(t.Context())} {
+		for _, err := range []error{NewLock(settings).Take(t.Context()), etcd.Give(t.Context())} {
 			if !strings.Contains(fmt.Sprint(err), want) {
 				t.Errorf("want %q, got %v", want, err)
 			}

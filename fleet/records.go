@@ -1,7 +1,7 @@
 // Package fleet keeps what the hosts of a group share: the slots that limit how many are down at
 // once, the room reserved for their guests, and each host's published state. It decides nothing.
 //
-// [Etcd] holds all of that. [FleetLock] holds only slots. No slot ever expires.
+// [Etcd] holds all of that. [Lock] holds only slots. No slot ever expires.
 package fleet
 
 import "time"

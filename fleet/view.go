@@ -1,7 +1,6 @@
 package fleet
 
 import (
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -86,14 +85,6 @@ func (v *View) setHeard(name string, heard bool) {
 func splitKey(key string) (folder, name string) {
 	at := strings.IndexByte(key, '/') + 1
 	return key[:at], key[at:]
-}
-
-func decode[Record any](value []byte) Record {
-	var record, blank Record
-	if json.Unmarshal(value, &record) != nil {
-		return blank
-	}
-	return record
 }
 
 // Unavailable says why a host cannot take guests now, or returns "".

@@ -69,7 +69,7 @@ type Member struct {
 	around Surroundings
 	// One of etcd and lock is set.
 	etcd *fleet.Etcd
-	lock *fleet.FleetLock
+	lock *fleet.Lock
 
 	end      context.CancelFunc
 	working  sync.WaitGroup
@@ -117,7 +117,7 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 	life, end := context.WithCancel(context.Background())
 	if m.end = end; config.FleetLock != "" {
 		settings.Endpoints = []string{config.FleetLock}
-		m.lock = fleet.NewFleetLock(settings)
+		m.lock = fleet.NewLock(settings)
 	} else {
 		m.etcd = fleet.NewEtcd(settings)
 		m.working.Go(func() { m.every(life, nil, m.beat) })

@@ -11,12 +11,17 @@ import (
 	"time"
 
 	"rejuvd/fleet"
+	"rejuvd/internal/atomicfile"
 )
 
-const notesName = "fleet.json"
+const (
+	notesName    = "fleet.json"
+	notesVersion = 1
+)
 
 // notes are what a member must remember across crashes and reboots.
 type notes struct {
+	Version int `json:"version"`
 	// Owner marks this host's slots as its own.
 	Owner string `json:"owner"`
 	// Slot is written before a slot is asked for, and removed after it is given back.
@@ -41,38 +46,18 @@ func loadNotes(dir string) (notes, error) {
 		return notes{}, fmt.Errorf("cannot tell whether this host holds a slot: %w", err)
 	}
 	var found notes
-	if json.Unmarshal(data, &found) != nil || found.Owner == "" {
-		found = notes{Owner: rand.Text()}
+	err = json.Unmarshal(data, &found) // it reads the version even where other fields have changed type
+	if found.Version > notesVersion {
+		return notes{}, fmt.Errorf("%s was written by a newer rejuvd; upgrade, or move the file away", filepath.Join(dir, notesName))
+	}
+	if err != nil || found.Owner == "" {
+		found = notes{Version: notesVersion, Owner: rand.Text()}
 		_ = found.save(dir) // a full disk must not stop the agent, and no slot is taken until a save succeeds
 	}
 	return found, nil
 }
 
-func (n notes) save(dir string) error {
-	data, err := json.Marshal(n)
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(dir, notesName)
-	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
-		return err
-	}
-	if err := syncPath(path + ".new"); err != nil {
-		return err
-	}
-	if err := os.Rename(path+".new", path); err != nil {
-		return err
-	}
-	return syncPath(dir)
-}
-
-func syncPath(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
-}
+func (n notes) save(dir string) error { return atomicfile.WriteJSON(filepath.Join(dir, notesName), n) }
 
 func (m *Member) latestNotes() notes {
 	m.mu.Lock()
