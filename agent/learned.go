@@ -57,7 +57,7 @@ func (a *Agent) outlooks() (all []outlook) {
 			all = append(all, one)
 			continue
 		}
-		load, _ := a.arrivals()
+		load := a.arrivals()
 		one.Load, one.Objective = loadOf(load, l.known().Week), a.config.Policy.Objective
 		all = append([]outlook{one}, all...)
 	}

@@ -187,10 +187,10 @@ func (a *Agent) hostAge() float64 {
 	return a.now.Host - host.epoch.Start.Host
 }
 
-// arrivals is how guests come and go, and the likelier arrival phase now. It has no rates until they are known.
-func (a *Agent) arrivals() (load learn.Load, phase int) {
+// arrivals is how guests come and go. It has no rates until they are known.
+func (a *Agent) arrivals() learn.Load {
 	if l := a.learning.learners[hostTarget]; l != nil && l.study != nil {
-		return l.known().Load, l.record.Phase(l.known().Load)
+		return l.known().Load
 	}
-	return load, 0
+	return learn.Load{}
 }

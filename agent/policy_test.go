@@ -26,9 +26,9 @@ func setTimer(config *configs.Config, policy string, interval time.Duration) {
 	config.Policy.Name, config.Policy.Interval, config.Policy.LeastInterval = policy, lasting(interval), lasting(time.Hour)
 }
 
-func decisionOn(a *Agent, target string) api.Decision {
+func hostDecision(a *Agent) api.Decision {
 	for _, d := range a.Status().Decisions {
-		if d.Target == target {
+		if d.Target == hostTarget {
 			return d
 		}
 	}
@@ -48,7 +48,7 @@ func learnedOf(t *testing.T, a *Agent, target string) api.Learned {
 
 func (r *rig) wantRebootIn(want time.Duration) {
 	r.Helper()
-	if d := decisionOn(r.agent, hostTarget); d.DueInSeconds == nil || math.Abs(*d.DueInSeconds-want.Seconds()) > 0.01*want.Seconds() {
+	if d := hostDecision(r.agent); d.DueInSeconds == nil || math.Abs(*d.DueInSeconds-want.Seconds()) > 0.01*want.Seconds() {
 		r.Fatalf("want the reboot in %v, got %s: %s", want, d.Step, d.Explanation())
 	}
 }
@@ -113,7 +113,7 @@ func TestObserveModeRecordsOnceWhatItWouldHaveDone(t *testing.T) {
 	}
 	r.stop()
 	r.pass(2 * time.Hour)
-	if would, blocked := r.events(wouldActEvent), r.events("decided_blocked"); would != 1 || blocked != 0 || decisionOn(r.agent, hostTarget).Gate != "observe" {
+	if would, blocked := r.events(wouldActEvent), r.events("decided_blocked"); would != 1 || blocked != 0 || hostDecision(r.agent).Gate != "observe" {
 		t.Errorf("%+v", r.agent.History(api.Filter{}).Events)
 	}
 	r.wantOutcomes()
@@ -127,7 +127,7 @@ func TestTimerRebootsAHostThatShowsNoAgingThroughTheGates(t *testing.T) {
 		s.pass(4 * time.Hour)
 		s.wantDecision("host", "wait", "window")
 		s.pass(70 * time.Minute)
-		if d := decisionOn(s.agent, hostTarget); d.Step != "blocked" || d.Gate != "hold" || !s.agent.rebootIsDue() {
+		if d := hostDecision(s.agent); d.Step != "blocked" || d.Gate != "hold" || !s.agent.rebootIsDue() {
 			t.Fatalf("%+v", d)
 		}
 		s.pass(2 * time.Hour)
@@ -251,7 +251,7 @@ func TestSlowLeakOnASteadyHostCostsARebootInOneToTwoMonths(t *testing.T) {
 		if scale := host.Lifetime.ScaleSeconds.Estimate / units.Day; len(cost) != 8 || cost["optimal"] > cost["none"]/2 || scale < 55 || scale > 65 || !host.Evidence.Thin {
 			t.Errorf("%+v %+v", host, host.Lifetime)
 		}
-		if load, _ := s.agent.arrivals(); load.Fewest != 30 || len(load.Arrivals) > 0 {
+		if load := s.agent.arrivals(); load.Fewest != 30 || len(load.Arrivals) > 0 {
 			t.Errorf("the evacuations were taken for traffic: %+v", load)
 		}
 	})
@@ -280,7 +280,7 @@ func TestFailuresCallForRebootsOnlyIfTheyComeWithAge(t *testing.T) {
 				r.pass(duration(30 * units.Day * math.Pow(-math.Log1p(-(float64(i)+0.5)/failures), 1/shape)))
 				r.crashHost()
 			}
-			learned, decision := learnedOf(t, r.agent, hostTarget), decisionOn(r.agent, hostTarget)
+			learned, decision := learnedOf(t, r.agent, hostTarget), hostDecision(r.agent)
 			planned := decision.Step == "wait" && decision.Risk != nil && slices.ContainsFunc(decision.Reasons, func(why api.Reason) bool { return why.Code == "evidence" })
 			if learned.Evidence.Failures != failures || planned != (shape > 1) || planned == strings.Contains(learned.WhyNoAction, "chance alone") {
 				t.Errorf("%+v\n%+v", learned, decision)
@@ -304,7 +304,7 @@ func TestSpeedIsLearnedFromALeakThatFollowsTheGuests(t *testing.T) {
 	if ratio := at(3) / at(1); !speed.FollowsLoad || ratio < 2.7 || ratio > 3.3 {
 		t.Errorf("%+v", speed)
 	}
-	if load, _ := r.agent.arrivals(); load.Fewest != 1 || load.Most != 3 || len(load.Arrivals) == 0 {
+	if load := r.agent.arrivals(); load.Fewest != 1 || load.Most != 3 || len(load.Arrivals) == 0 {
 		t.Errorf("%+v", load)
 	}
 }

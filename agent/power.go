@@ -113,7 +113,7 @@ func (a *Agent) powerView() energy.View {
 }
 
 func (a *Agent) learnedArrivals() *idle.Arrivals {
-	switch load, _ := a.arrivals(); len(load.Arrivals) {
+	switch load := a.arrivals(); len(load.Arrivals) {
 	case 1:
 		return &idle.Arrivals{RateLow: load.Arrivals[0], Departure: load.Departure}
 	case 2:

@@ -43,7 +43,7 @@ type Fleet struct {
 }
 
 // On reports whether the host belongs to a fleet.
-func (f Fleet) On() bool { return len(f.Etcd) > 0 || f.FleetLock != "" }
+func (c Fleet) On() bool { return len(c.Etcd) > 0 || c.FleetLock != "" }
 
 func defaultFleet() Fleet {
 	return Fleet{

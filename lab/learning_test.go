@@ -21,22 +21,14 @@ while :; do
 	read -t 0.2 <>/run/leak.silent
 done`
 
-func outlookOf(t *testing.T, a *Agent, target string) (api.Outlook, api.Decision) {
+func outlookOf(t *testing.T, a *Agent, target string) api.Outlook {
 	t.Helper()
-	var outlook api.Outlook
-	var decision api.Decision
-	plan := ask[api.Plan](t, a, "plan")
-	for _, one := range plan.Learned {
+	for _, one := range ask[api.Plan](t, a, "plan").Learned {
 		if one.Target == target {
-			outlook = one
+			return one
 		}
 	}
-	for _, one := range plan.Decisions {
-		if one.Target == target {
-			decision = one
-		}
-	}
-	return outlook, decision
+	return api.Outlook{}
 }
 
 func TestSlowLeakThatFollowsTheGuests(t *testing.T) {
@@ -74,7 +66,7 @@ restart = ["bash", "/run/restart-leak.sh"]
 			h.Virsh(t, "destroy", g.Name)
 		}
 		time.Sleep(4 * time.Second)
-		if outlook, _ := outlookOf(t, a, target); outlook.UptimeSeconds > shown.UptimeSeconds {
+		if outlook := outlookOf(t, a, target); outlook.UptimeSeconds > shown.UptimeSeconds {
 			shown, text = outlook, h.Run(t, a.Command("plan")...)
 		}
 	}
@@ -126,7 +118,7 @@ func TestFailuresAreToldFromCleanEnds(t *testing.T) {
 	cut := lastEnded(t, a, "host", 2)
 	failures := func(want int) {
 		Eventually(t, fmt.Sprint("a fit on ", want, " failures"), func() error {
-			host, _ := outlookOf(t, a, "host")
+			host := outlookOf(t, a, "host")
 			return Expect(host.Evidence.Failures == want && host.Evidence.Censored == 3-want, "%+v", host.Evidence)
 		})
 	}

@@ -104,7 +104,7 @@ func (g *group) callOff() {
 	slices.SortFunc(g.emptying, byName)
 	for _, h := range g.emptying {
 		why := short
-		if why.Code == "" && !(g.PowerDown && h.MaySleep && h.Wakeable) {
+		if why.Code == "" && (!g.PowerDown || !h.MaySleep || !h.Wakeable) {
 			why = reason("may_not_sleep", "it may no longer sleep, or could not be woken")
 		}
 		if why.Code != "" {

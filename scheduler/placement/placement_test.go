@@ -131,7 +131,7 @@ func TestEveryHostComesToTheSamePlan(t *testing.T) {
 		}
 		for _, move := range plan.Moves {
 			h := all[move.Host[0]-'a']
-			if plan.For(h.Name) != move || move.Action == PowerDown && !(h.Wakeable && h.MaySleep && h.State == Awake) {
+			if plan.For(h.Name) != move || move.Action == PowerDown && (!h.Wakeable || !h.MaySleep || h.State != Awake) {
 				t.Fatalf("%+v for %+v, in %+v", move, h, plan)
 			}
 		}
