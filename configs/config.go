@@ -2,6 +2,8 @@
 package configs
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"rejuvd/internal/units"
@@ -99,6 +101,15 @@ type Duration struct{ time.Duration }
 func (d *Duration) UnmarshalText(text []byte) (err error) {
 	d.Duration, err = units.ParseDuration(string(text))
 	return err
+}
+
+// String writes a duration as a config would.
+func (d Duration) String() string {
+	const day = 24 * time.Hour
+	if d.Duration > 0 && d.Duration%day == 0 {
+		return fmt.Sprintf("%dd", d.Duration/day)
+	}
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.Duration.String())
 }
 
 // Size is an amount of memory or disk written like "2GiB".

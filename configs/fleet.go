@@ -79,10 +79,10 @@ func (c Fleet) validateAccess(f *faults) {
 	if c.FleetLock != "" {
 		key, endpoints, example = table+"fleetlock", []string{c.FleetLock}, "https://lock.example.org"
 	}
-	for _, endpoint := range endpoints {
+	for i, endpoint := range endpoints {
 		address, err := url.Parse(endpoint)
 		valid := err == nil && address.Hostname() != "" && (strings.HasPrefix(endpoint, "http://") || strings.HasPrefix(endpoint, "https://"))
-		f.unless(valid && (c.FleetLock != "" || address.Port() != ""), key, "%s has an entry that is no address; write it like %q", key, example)
+		f.unless(valid && (c.FleetLock != "" || address.Port() != ""), key, "entry %d of %s is no address; write it in full, like %q", i+1, key, example)
 		f.unless(!valid || address.User == nil, key, "%s has a user in its address, which anyone could read in the status; use fleet.user and fleet.password_file", key)
 	}
 	plain := func(endpoint string) bool { return !strings.HasPrefix(endpoint, "https://") }

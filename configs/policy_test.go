@@ -10,7 +10,7 @@ func TestPolicyKeysThatCannotWorkAreRefused(t *testing.T) {
 		`name = "weekly"`:                    `line 2: policy.name is "weekly"; it must be one of "optimal"`,
 		`interval = "30d"`:                   `line 2: policy.interval has no effect under the policy "optimal"`,
 		`weakest_part = true`:                "policy.weakest_part has no effect",
-		"name = 'fixed'\ninterval = '1d'":    "line 3: policy.interval is 24h0m0s, which is less than policy.least_interval",
+		"name = 'fixed'\ninterval = '1d'":    "line 3: policy.interval is 1d, which is less than policy.least_interval (7d)",
 		"name = 'idle'\ndeadline = '1d'":     "less than policy.least_interval",
 		"name = 'idle'\nquiet_guests = -1":   "0 or more",
 		"name='reliability'\nreliability=99": "between 0 and 1",

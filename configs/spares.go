@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -78,8 +79,17 @@ func (c *Config) validateSpares(f *faults) {
 	}
 }
 
+// numberGiven does not quote a 0, since a key that is left out reads as one.
+func numberGiven(key string, value float64) string {
+	if value == 0 {
+		return "no " + key
+	}
+	return fmt.Sprintf("%s = %g", key, value)
+}
+
 func (f *faults) ownName(table, kind, name string, taken map[string]bool) {
-	f.unless(watchName.MatchString(name) && utf8.RuneCountInString(name) <= 64, table+".name",
+	f.unless(name != "", table+".name", `a %s has no name; add one, like name = "web"`, kind)
+	f.unless(name == "" || watchName.MatchString(name) && utf8.RuneCountInString(name) <= 64, table+".name",
 		"a %s is named %.80q; give it a name of up to 64 letters, digits and . _ @ -, with no spaces", kind, name)
 	f.unless(!taken[name], table+".name", "two %ss are named %.80q; give each a name of its own", kind, name)
 	taken[name] = true
@@ -88,7 +98,7 @@ func (f *faults) ownName(table, kind, name string, taken map[string]bool) {
 func (s Spares) validate(f *faults, table string, taken map[string]bool) {
 	f.ownName(table, "service", s.Name, taken)
 	f.unless(s.Threshold >= 1e-9 && s.Threshold <= 1-1e-9, table+".threshold",
-		"service %q has a threshold of %g; give the least reliability allowed, between 0 and 1, like threshold = 0.99", s.Name, s.Threshold)
+		"service %q has %s; give the least reliability allowed, between 0 and 1, like threshold = 0.99", s.Name, numberGiven("threshold", s.Threshold))
 	f.unless(slices.Contains([]string{"", "whole", RenewWeakest}, s.Renew), table+".renew",
 		`service %q has renew = %q; it must be "whole" or "weakest"`, s.Name, s.Renew)
 	f.unless(s.Overlap.Duration > 0 && s.Overlap.Duration <= 24*time.Hour, table+".overlap",
@@ -115,7 +125,7 @@ func (p SparePart) validateGuests(f *faults, table string, taken map[string]bool
 func (p SparePart) validate(f *faults, table string) {
 	rate := func(key string, value float64, needed bool) {
 		f.unless(value >= leastRate && value <= mostRate || value == 0 && !needed, table+"."+key,
-			"part %q has %s = %g; give a guest's failures per day, from %g to %g, like 0.004", p.Name, key, value, leastRate, mostRate)
+			"part %q has %s; give a guest's failures per day, from %g to %g, like 0.004", p.Name, numberGiven(key, value), leastRate, mostRate)
 	}
 	rate("active_rate", p.ActiveRate, true)
 	rate("standby_rate", p.StandbyRate, len(p.Hot) > 0)

@@ -23,13 +23,13 @@ func TestMistakesInSpares(t *testing.T) {
 	example := exampleSpares(t)
 	second := strings.NewReplacer(`"shop"`, `"mail"`, "app1", "mx1", "app2", "mx2").Replace(example)
 	for want, text := range map[string]string{
-		`line 3: service "shop" has a threshold of 99`: strings.Replace(example, "0.99", "99", 1),
-		"threshold of NaN":                    strings.Replace(example, "0.99", "nan", 1),
+		`line 3: service "shop" has threshold = 99`: strings.Replace(example, "0.99", "99", 1),
+		"threshold = NaN":                     strings.Replace(example, "0.99", "nan", 1),
 		`it must be "whole" or "weakest"`:     strings.Replace(example, `"whole"`, `"all"`, 1),
 		"needs an overlap":                    strings.Replace(example, "overlap =", "#", 1),
 		"has 0 cold spares":                   strings.Replace(example, `["app3"]`, "[]", 1),
 		"lacks a guest's name in primary":     strings.Replace(example, "primary =", "#", 1),
-		"standby_rate = 0":                    strings.Replace(example, "standby_rate =", "#", 1),
+		"has no standby_rate":                 strings.Replace(example, "standby_rate =", "#", 1),
 		"active_rate = -0.004":                strings.Replace(example, "0.004", "-0.004", 1),
 		"a switch command that is told":       strings.Replace(example, `"{new}"`, `"{guest}"`, 1),
 		"a check command that is told":        strings.Replace(example, "check =", "#", 1),

@@ -39,7 +39,7 @@ func (f *faults) oneOf(key, value string, allowed ...string) {
 }
 
 func (f *faults) atLeast(key string, value Duration, least time.Duration) {
-	f.unless(value.Duration >= least, key, "%s is %v; it must be at least %v", key, value, least)
+	f.unless(value.Duration >= least, key, "%s is %v; it must be at least %v", key, value, Duration{least})
 }
 
 func (f *faults) path(key, value string) {

@@ -169,6 +169,9 @@ func (e *Etcd) explain(err error) error {
 	case errors.Is(err, context.DeadlineExceeded):
 		e.mu.Lock()
 		defer e.mu.Unlock()
+		if strings.Contains(e.cause, "handshake failed: EOF") {
+			return fmt.Errorf("%s does not answer: %s; if it has no TLS, write http://", where, e.cause)
+		}
 		return errors.New(strings.TrimSuffix(where+" does not answer: "+e.cause, ": "))
 	default:
 		return fmt.Errorf("%s cannot be used: %w", where, err)

@@ -31,6 +31,9 @@ func (r Rules) byPolicy(target Target) Decision {
 			return decision.because(Leave, "not_weakest", "%s is the weakest part, and goes first", weakest.Name)
 		}
 		grounds = "the chance of having lasted falls to " + percent(s.Policy.Reliability)
+		if in > 0 {
+			grounds += " in about " + units.Span(in)
+		}
 	}
 	if decision = decision.because(Report, "policy", "%s policy: %s", s.Policy.Name, grounds); !s.given && life.Rising() {
 		decision = decision.because(Report, "evidence", "%s", life.Evidence)
@@ -88,7 +91,7 @@ func (r Rules) earliest(target Target) (float64, Reason) {
 	if trusted > in && !math.IsInf(trusted, 1) {
 		return trusted, Reason{"young", "the verdict must first stand, and half the time to the forecast's early end be used"}
 	}
-	return in, Reason{"least_interval", "the least interval must pass first"}
+	return in, Reason{"least_interval", "it comes later than the policy asks, since policy.least_interval must pass first"}
 }
 
 // counted is how far the policy's own clock has come.

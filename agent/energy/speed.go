@@ -103,7 +103,7 @@ func (c *Controller) settle(ctx context.Context, speed idle.Speed, why scheduler
 	if failure != nil {
 		why = reason("cannot", "%s", oneLine(failure))
 	}
-	message := "the speed is " + nameOf(speed) + ": " + why.Text
+	message := "the speed is " + cmp.Or(string(speed), "as found") + ": " + why.Text
 	switch {
 	case why.Code == "cannot" && why != g.why:
 		c.agent.Record(ctx, slog.LevelWarn, "speed_left", message)

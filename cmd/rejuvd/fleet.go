@@ -98,8 +98,12 @@ func writeFleet(out io.Writer, group api.Fleet, now time.Time) error {
 		if host.Heard && !host.BootedAt.IsZero() {
 			up = ago(host.BootedAt)
 		}
+		guests, used := strconv.Itoa(host.Guests), units.Bytes.Amount(host.UsedBytes)
+		if host.State == "lost" {
+			guests, used = "?", "?"
+		}
 		rows = append(rows, row{alarming: host.State == "lost" || host.State == "unwoken", cells: []string{
-			host.Name, host.State, strconv.Itoa(host.Guests), units.Bytes.Amount(host.UsedBytes), units.Bytes.Amount(host.RoomBytes),
+			host.Name, host.State, guests, used, units.Bytes.Amount(host.RoomBytes),
 			up, fmt.Sprintf("%.0f%%", 100*host.Age), host.Note,
 		}})
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/units"
 )
 
 func newHoldCommand() *cobra.Command {
@@ -21,6 +22,11 @@ func newHoldCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, words []string) error {
 			if len(words) > 0 && request.Reason != "" {
 				return badInput("the reason is given twice; put all of it in quotes after --reason")
+			}
+			if len(words) > 0 && request.For == "" {
+				if span, err := units.ParseDuration(words[0]); err == nil && span > 0 {
+					return badInput("%q would be taken as the reason for a hold that never ends; write --for %[1]s, or use --reason", printable(words[0]))
+				}
 			}
 			request.Reason = cmp.Or(request.Reason, strings.Join(words, " "))
 			state, err := flags.client().Hold(cmd.Context(), request)
@@ -63,7 +69,7 @@ func reportHold(cmd *cobra.Command, state api.HoldState, err error, asJSON bool)
 func describeHold(hold *api.Hold) string {
 	switch {
 	case hold == nil:
-		return "The agent is not on hold."
+		return "The agent is free of any hold."
 	case hold.Until == nil:
 		return "On hold (" + hold.Reason + ") until `rejuvd release`."
 	}

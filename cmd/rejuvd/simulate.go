@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -85,6 +86,9 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if f.scenario.Trace, err = interruptible(cmd.Context(), func() (*simulator.Trace, error) { return f.load.trace(cmd, f.client()) }); err != nil {
 		return err
 	}
+	if f.scenario.Trace != nil && setsLoad(f.scenario.Host) {
+		cmd.PrintErrln("rejuvd: the guests come from the record, so max_guests, constant_guests and their rates have no effect")
+	}
 	progress := startSolveProgress(cmd.ErrOrStderr())
 	progress.report("simulating")
 	result, err := simulator.Run(cmd.Context(), f.scenario)
@@ -100,6 +104,12 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 		return writeJSON(cmd.OutOrStdout(), result)
 	}
 	return printSimulation(newPage(cmd.OutOrStdout()), f.scenario, result)
+}
+
+func setsLoad(host workload.HostParams) bool {
+	usual := workload.Default()
+	return host.MaxGuests != usual.MaxGuests || host.ConstantGuests != nil || host.DepartureRate != usual.DepartureRate ||
+		!slices.Equal(host.ArrivalRates, usual.ArrivalRates) || !slices.Equal(host.PhaseSwitchRates, usual.PhaseSwitchRates)
 }
 
 // describeHost takes all of the model's keys, so that one file serves both commands.

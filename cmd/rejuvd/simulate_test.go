@@ -25,6 +25,16 @@ func simulated(t *testing.T, stdin string, args ...string) simulator.Result {
 	return found
 }
 
+func TestSimulateSaysThatARecordOverridesTheLoadKeys(t *testing.T) {
+	const table = "time,guests\n2030-01-01,1\n2030-01-02,5\n"
+	for setting, warns := range map[string]bool{"max_guests=2": true, "weibull_shape=2": false} {
+		r := runCommand(t, table, "simulate", "--load", "-", "--years", "0.02", "--policies", "none", "--set", setting).want(t, 0, "0.02 years")
+		if strings.Contains(r.stderr, "no effect") != warns {
+			t.Errorf("with %s it said %q", setting, r.stderr)
+		}
+	}
+}
+
 func TestSimulateComparesThePolicies(t *testing.T) {
 	runCommand(t, "", "simulate", "--years", "0.2").want(t, 0, "GUEST-HOURS LOST", "two-threshold", "learned_leak", " ± ", "No reboot under learned: nothing shows")
 	runCommand(t, "", "simulate", "--years", "1", "--policies", "none", "--json").

@@ -133,10 +133,11 @@ func Span(seconds float64) string {
 
 // Counted puts a number before a noun: "1 guest", "2 guests".
 func Counted(n float64, noun string) string {
-	if n < 10 {
-		n = math.Round(10*n) / 10
-	} else {
+	switch {
+	case n >= 10:
 		n = math.Round(n)
+	case n >= 0.1: // less would round to nothing
+		n = math.Round(10*n) / 10
 	}
 	if n != 1 {
 		noun += "s"

@@ -69,7 +69,7 @@ func (c Costs) timeout(ctx context.Context, arrivals *Arrivals, maxWait float64)
 	case c.Alarm > 0 && c.Alarm < c.BreakEven():
 		return timeout(never, "no_saving", "the alarm would end each sleep before the break-even time of %s", units.Span(c.BreakEven()))
 	case arrivals == nil && c.delay() > maxWait:
-		return timeout(never, "wait", "a guest would wait %s for the host to wake, %s is allowed, and how often one comes is not known yet",
+		return timeout(never, "wait", "a guest would wait %s for the host to wake, power.max_wait allows %s, and how often one comes is not known yet",
 			units.Span(c.delay()), units.Span(maxWait))
 	case arrivals == nil:
 		return timeout(c.BreakEven(), "break_even", "no arrivals are learned yet, so the timeout is the break-even time of %s", units.Span(c.BreakEven()))
