@@ -127,7 +127,9 @@ func TestTimerRebootsAHostThatShowsNoAgingThroughTheGates(t *testing.T) {
 		s.pass(4 * time.Hour)
 		s.wantDecision("host", "wait", "window")
 		s.pass(70 * time.Minute)
-		if d := hostDecision(s.agent); d.Step != "blocked" || d.Gate != "hold" || !s.agent.rebootIsDue() {
+		var due bool
+		s.must(s.agent.do(s.Context(), func() { due = s.agent.rebootIsDue() }))
+		if d := hostDecision(s.agent); d.Step != "blocked" || d.Gate != "hold" || !due {
 			t.Fatalf("%+v", d)
 		}
 		s.pass(2 * time.Hour)
