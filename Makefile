@@ -7,13 +7,16 @@ LINT_VERSION := 2.15.0
 LINT := $(shell go env GOPATH)/bin/golangci-lint
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
-.PHONY: build test lint linter lab lab-nested lab-all lab-slow lab-reboot lab-downtime lab-images lab-packages install
+.PHONY: build test race lint linter lab lab-nested lab-all lab-slow lab-reboot lab-downtime lab-images lab-packages install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o rejuvd ./cmd/rejuvd
 
 test:
 	go test ./...
+
+race:
+	go test -race ./...
 
 lint: linter
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on: $$unformatted" >&2; exit 1; }
