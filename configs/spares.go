@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
 )
 
 // RenewWeakest switches over only the least reliable part of a service.
@@ -89,7 +88,7 @@ func numberGiven(key string, value float64) string {
 
 func (f *faults) ownName(table, kind, name string, taken map[string]bool) {
 	f.unless(name != "", table+".name", `a %s has no name; add one, like name = "web"`, kind)
-	f.unless(name == "" || watchName.MatchString(name) && utf8.RuneCountInString(name) <= 64, table+".name",
+	f.unless(name == "" || isTargetName(name), table+".name",
 		"a %s is named %.80q; give it a name of up to 64 letters, digits and . _ @ -, with no spaces", kind, name)
 	f.unless(!taken[name], table+".name", "two %ss are named %.80q; give each a name of its own", kind, name)
 	taken[name] = true

@@ -14,6 +14,10 @@ import (
 
 var watchName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]*$`)
 
+func isTargetName(name string) bool {
+	return watchName.MatchString(name) && utf8.RuneCountInString(name) <= 64
+}
+
 // maxFaults keeps the error readable, and quick to make for a huge file.
 const maxFaults = 20
 
@@ -100,7 +104,7 @@ func validateWatches(f *faults, watches []Watch) {
 
 func (w Watch) validate(f *faults, table string) {
 	f.unless(w.Name != "", table, `this watch has no name; add one, like name = "ovs"`)
-	f.unless(w.Name == "" || watchName.MatchString(w.Name) && utf8.RuneCountInString(w.Name) <= 64, table+".name",
+	f.unless(w.Name == "" || isTargetName(w.Name), table+".name",
 		"a watch is named %q; give it a name of up to 64 letters, digits and . _ @ -, with no spaces", w.Name)
 	ways := slices.DeleteFunc([]string{w.Unit, w.PIDFile, w.Process}, func(s string) bool { return s == "" })
 	f.unless(len(ways) == 1, table, "watch %q needs exactly one of unit, pid_file and process", w.Name)

@@ -11,6 +11,8 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sys/unix"
+
+	"rejuvd/internal/atomicfile"
 )
 
 // growthStep replaces bbolt's 16 MiB, which would overshoot a small cap.
@@ -222,7 +224,7 @@ func (f *file) replace(fill func(*file) error) error {
 	}
 	_ = f.close()
 	f.known = next.known
-	if err := syncFolder(filepath.Dir(f.path)); err != nil {
+	if err := atomicfile.SyncFolder(filepath.Dir(f.path)); err != nil {
 		return fmt.Errorf("%w: %w", errUnsynced, err)
 	}
 	return nil
@@ -248,7 +250,7 @@ func (f *file) setAside(path string) error {
 		return err
 	}
 	// Should this fail, the file that takes its place syncs the folder again.
-	_ = syncFolder(filepath.Dir(f.path))
+	_ = atomicfile.SyncFolder(filepath.Dir(f.path))
 	return nil
 }
 
@@ -266,12 +268,4 @@ func (f *file) close() error {
 		return nil
 	}
 	return db.Close()
-}
-
-func syncFolder(dir string) error {
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
 }
