@@ -2,6 +2,7 @@ package energy_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -246,8 +247,13 @@ func FuzzLedger(f *testing.F) {
 			if off, _ := r.host().WasOff(); !(off >= 0) {
 				r.Error(off)
 			}
-			if r.pass(11); len(r.world.Went) == 0 {
+			var format struct{ Version int }
+			_ = json.Unmarshal([]byte(text), &format)
+			if r.pass(11); format.Version > 1 {
+				r.wantWent()
 				r.wantReason("newer_format")
+			} else {
+				r.wantWent("suspend")
 			}
 		})
 	})
