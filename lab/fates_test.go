@@ -4,6 +4,7 @@ package lab
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -150,16 +151,18 @@ func TestFates(t *testing.T) {
 		wantRefusal(t, a, "host", "audit")
 		h.Run(t, a.Command("release")...)
 		all.areOn(t, h, peer)
+	}}, step{"Migrate", func(t *testing.T) {
+		// The paused guest is left so until it has also been saved: one that arrived paused is fragile.
+		awake := slices.DeleteFunc(slices.Clone(all), func(g *tenant) bool { return g.standing.State == "paused" })
+		evacuate(t, h)
+		all.areOn(t, peer, h)
+		awake.keptMemory(t)
+		wantFates(t, reboot(t, h, "done").Guests, len(all), "migrate", "back")
+		all.areOn(t, h, peer)
+		awake.keptMemory(t)
 	}}, step{"Save", func(t *testing.T) {
 		evacuate(t, h, "--guests", "save")
 		wantFates(t, reboot(t, h, "done").Guests, len(all), "save", "back")
-		all.areOn(t, h, peer)
-		all.keptMemory(t)
-	}}, step{"Migrate", func(t *testing.T) {
-		evacuate(t, h)
-		all.areOn(t, peer, h)
-		all.keptMemory(t)
-		wantFates(t, reboot(t, h, "done").Guests, len(all), "migrate", "back")
 		all.areOn(t, h, peer)
 		all.keptMemory(t)
 	}}, step{"Cold", func(t *testing.T) {

@@ -18,10 +18,14 @@ const (
 	procGetXML        = 14
 	procGetAutostart  = 15
 	procLookupByUUID  = 24
+	procResume        = 28
+	procSuspend       = 34
+	procBlockStats    = 64
 	procAuthList      = 66
 	procIsActive      = 150
 	procIsPersistent  = 151
 	procLibVersion    = 157
+	procManagedSave   = 182
 	procHasImage      = 183
 	procCreate        = 196
 	procGetState      = 212

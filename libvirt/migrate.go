@@ -51,6 +51,9 @@ func (c *Client) Migrate(ctx context.Context, uuid string, m Migration) error {
 		flags |= golibvirt.MigrateNonSharedDisk
 	}
 	err = c.withDomain(ctx, uuid, longestJob, func(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
+		if err := claimDisks(rpc, handle); err != nil {
+			return err
+		}
 		_, err := rpc.DomainMigratePerform3Params(handle, golibvirt.OptString{m.To}, params, nil, flags)
 		return err
 	})
@@ -67,7 +70,7 @@ func (c *Client) MigrationPause(ctx context.Context, uuid string) (pause time.Du
 		_, params, err := rpc.DomainGetJobStats(handle, golibvirt.DomainJobStatsCompleted)
 		for _, param := range params {
 			if milliseconds, ok := param.Value.I.(uint64); ok && param.Field == golibvirt.DomainJobDowntime {
-				pause = time.Duration(milliseconds) * time.Millisecond
+				pause = time.Duration(max(milliseconds, 1)) * time.Millisecond // libvirt rounds down, at times to 0
 				return nil
 			}
 		}

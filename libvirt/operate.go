@@ -66,7 +66,9 @@ func (c *Client) Do(ctx context.Context, uuid string, operation Operation) error
 func operate(rpc *golibvirt.Libvirt, handle golibvirt.Domain, operation Operation) (err error) {
 	switch operation {
 	case Save:
-		return rpc.DomainManagedSave(handle, 0)
+		if err = claimDisks(rpc, handle); err == nil {
+			err = rpc.DomainManagedSave(handle, 0)
+		}
 	case Start:
 		_, err = rpc.DomainCreateWithFlags(handle, 0)
 	case StartPaused:

@@ -22,6 +22,8 @@ func withGuest(t *testing.T, procedure int, handle func(request)) *Client {
 			handle(r)
 		case procLookupByUUID:
 			r.reply(wire{}.domain("a", 1))
+		case procGetState:
+			r.reply(wire{}.u32(int(golibvirt.DomainRunning)).u32(0))
 		case procIsPersistent:
 			r.reply(wire{}.u32(1))
 		case procHasImage, procGetAutostart:
