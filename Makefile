@@ -2,15 +2,22 @@ PREFIX ?= /usr/local
 DESTDIR ?=
 # Which lab tests to run, as for go test -run.
 RUN ?= .
+# For make package.
+DIST ?= dist
+ARCHES ?= amd64 arm64
+MAINTAINER ?= The rejuvd project
+VERSION = $(shell sh packaging/version.sh)
 
 LINT_VERSION := 2.15.0
 LINT := $(shell go env GOPATH)/bin/golangci-lint
+NFPM_VERSION := 2.48.0
+NFPM := $(shell go env GOPATH)/bin/nfpm
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
-.PHONY: build test race lint linter lab lab-nested lab-all lab-slow lab-reboot lab-downtime lab-images lab-packages install
+.PHONY: build test race lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-images lab-packages install package nfpm
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o rejuvd ./cmd/rejuvd
+	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
 
 test:
 	go test ./...
@@ -22,6 +29,7 @@ lint: linter
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on: $$unformatted" >&2; exit 1; }
 	go vet ./...
 	go vet -tags lab,lab_inside ./lab/...
+	go vet -tags manpages ./cmd/rejuvd
 	$(LINT) run --allow-parallel-runners
 
 linter:
@@ -43,6 +51,9 @@ lab-slow: lab-packages
 lab-reboot: lab-packages
 	$(LAB_TEST) -run '^TestSlowReboot'
 
+lab-install: lab-packages
+	$(LAB_TEST) -run '^TestSlowPackage'
+
 lab-downtime: lab-packages
 	$(LAB_TEST) -run '^$$' -bench Downtime -benchtime 3x
 
@@ -58,3 +69,10 @@ install: build
 	install -D -m 755 rejuvd $(DESTDIR)$(PREFIX)/bin/rejuvd
 	install -D -m 644 systemd/rejuvd.service $(DESTDIR)$(PREFIX)/lib/systemd/system/rejuvd.service
 	test -e $(DESTDIR)/etc/rejuvd/rejuvd.toml || install -D -m 644 configs/rejuvd.toml $(DESTDIR)/etc/rejuvd/rejuvd.toml
+
+package: nfpm
+	NFPM='$(NFPM)' VERSION='$(VERSION)' MAINTAINER='$(MAINTAINER)' bash packaging/build.sh '$(DIST)' $(ARCHES)
+
+nfpm:
+	@go version -m $(NFPM) 2>/dev/null | grep -q 'nfpm/v2[[:space:]]v$(NFPM_VERSION)[[:space:]]' || \
+		CGO_ENABLED=0 GOBIN=$(dir $(NFPM)) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v$(NFPM_VERSION)

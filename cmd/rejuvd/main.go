@@ -37,9 +37,12 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "rejuvd",
 		Short:         "Find and cure software aging on KVM hypervisors",
+		Version:       buildVersion(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.Flags().Bool("version", false, "print the version, commit and platform") // cobra's own would also claim -v
+	root.AddCommand(manCommands()...)
 	root.AddCommand(analysisCommands()...)
 	root.AddCommand(daemonCommands()...)
 	return root
