@@ -3,6 +3,8 @@ package fleet
 import (
 	"encoding/json"
 	"fmt"
+
+	"rejuvd/internal/versioned"
 )
 
 // formatVersion rises only when an older agent would misread a record. A new field needs no new version.
@@ -19,12 +21,6 @@ func encode[Record any](record Record) ([]byte, error) {
 
 // decode gives a blank for a record that is damaged or newer.
 func decode[Record any](value []byte) Record {
-	var record, blank Record
-	var format struct {
-		Version int `json:"version"`
-	}
-	if json.Unmarshal(value, &format) != nil || format.Version > formatVersion || json.Unmarshal(value, &record) != nil {
-		return blank
-	}
+	record, _ := versioned.Decode[Record](value, formatVersion)
 	return record
 }

@@ -1,7 +1,6 @@
 package power
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 	"slices"
 
 	"rejuvd/internal/atomicfile"
+	"rejuvd/internal/versioned"
 )
 
 const undoVersion = 1
@@ -65,21 +65,23 @@ func (s Speed) Forget() error {
 	return nil
 }
 
+// CheckUndoFile says why the file would keep Set and Restore from working, or returns nil.
+func (s Speed) CheckUndoFile() error {
+	_, err := s.load()
+	return err
+}
+
 func (s Speed) load() (undo, error) {
-	text, err := os.ReadFile(s.UndoFile)
-	if errors.Is(err, fs.ErrNotExist) {
+	u, err := versioned.ReadFile[undo](s.UndoFile, undoVersion)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
 		return undo{BootID: s.BootID, absent: true}, nil
-	} else if err != nil {
+	case errors.Is(err, versioned.ErrNewer):
+		return undo{}, fmt.Errorf("%w; upgrade rejuvd, or check the performance settings by hand and remove it", err)
+	case errors.Is(err, versioned.ErrDamaged), slices.ContainsFunc(u.Changes, isNoKnob):
+		return undo{}, fmt.Errorf("%s %w; check the performance settings by hand, and remove it", s.UndoFile, versioned.ErrDamaged)
+	case err != nil:
 		return undo{}, err
-	}
-	var u undo
-	err = json.Unmarshal(text, &u) // it reads the version even if other fields have changed their type
-	if u.Version > undoVersion {
-		return undo{}, fmt.Errorf("%s has format %d, and this rejuvd reads only format %d; upgrade rejuvd, or check the performance settings by hand and remove it",
-			s.UndoFile, u.Version, undoVersion)
-	}
-	if err != nil || slices.ContainsFunc(u.Changes, isNoKnob) {
-		return undo{}, fmt.Errorf("%s is damaged; check the performance settings by hand, and remove it", s.UndoFile)
 	}
 	// A boot resets the governors. Some firmware remembers the profile.
 	if u.BootID != s.BootID {

@@ -1,13 +1,14 @@
 package energy
 
 import (
-	"encoding/json"
+	"errors"
 	"fmt"
-	"os"
+	"io/fs"
 	"path/filepath"
 	"time"
 
 	"rejuvd/internal/atomicfile"
+	"rejuvd/internal/versioned"
 	"rejuvd/scheduler/idle"
 )
 
@@ -50,20 +51,26 @@ type entry struct {
 
 // ledger starts from nothing if the file is missing or damaged: no decision rests on it.
 func (h Host) ledger() *ledger {
-	path := filepath.Join(h.Config.StateDir, "sleeps.json")
-	var book ledger
-	text, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(text, &book) // it reads the version even if other fields have changed their type
+	book, err := h.readLedger()
+	if errors.Is(err, versioned.ErrNewer) {
+		book.tooNew = fmt.Errorf("%w; upgrade rejuvd, or move the file away", err)
 	}
-	if book.Version > ledgerVersion {
-		book = ledger{tooNew: fmt.Errorf("%s has format %d, and this rejuvd reads only format %d; upgrade rejuvd, or move the file away",
-			path, book.Version, ledgerVersion)}
-	} else if err != nil {
-		book = ledger{}
-	}
-	book.Version, book.path = ledgerVersion, path
 	return &book
+}
+
+func (h Host) readLedger() (ledger, error) {
+	path := filepath.Join(h.Config.StateDir, "sleeps.json")
+	book, err := versioned.ReadFile[ledger](path, ledgerVersion)
+	book.Version, book.path = ledgerVersion, path
+	return book, err
+}
+
+// CheckLedger says why the account of sleeps cannot be read, if there is one.
+func (h Host) CheckLedger() error {
+	if _, err := h.readLedger(); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
 }
 
 func (l *ledger) open(now Clocks, c costs) error {

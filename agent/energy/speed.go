@@ -39,6 +39,9 @@ func (h Host) speed() power.Speed {
 // It needs the lock on the state folder.
 func (h Host) Restore() error { return h.speed().Restore() }
 
+// CheckUndoFile says why the note of the performance settings cannot be read, if there is one.
+func (h Host) CheckUndoFile() error { return h.speed().CheckUndoFile() }
+
 // WasOff settles a sleep that an earlier run of the agent began, and returns the seconds for which the host was off.
 func (h Host) WasOff() (float64, error) { return h.ledger().settle(h.World.Clocks()) }
 

@@ -2,16 +2,15 @@ package membership
 
 import (
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
 	"rejuvd/fleet"
 	"rejuvd/internal/atomicfile"
+	"rejuvd/internal/versioned"
 )
 
 const (
@@ -41,20 +40,34 @@ type slotNote struct {
 
 // loadNotes starts afresh if the file is damaged. The group then takes any slot for a stranger's, and keeps it.
 func loadNotes(dir string) (notes, error) {
-	data, err := os.ReadFile(filepath.Join(dir, notesName))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return notes{}, fmt.Errorf("cannot tell whether this host holds a slot: %w", err)
-	}
-	var found notes
-	err = json.Unmarshal(data, &found) // it reads the version even where other fields have changed type
-	if found.Version > notesVersion {
-		return notes{}, fmt.Errorf("%s was written by a newer rejuvd; upgrade, or move the file away", filepath.Join(dir, notesName))
-	}
-	if err != nil || found.Owner == "" {
+	found, err := readNotes(dir)
+	switch {
+	case errors.Is(err, versioned.ErrNewer):
+		return notes{}, fmt.Errorf("%w; upgrade, or move the file away", err)
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, versioned.ErrDamaged):
 		found = notes{Version: notesVersion, Owner: rand.Text()}
 		_ = found.save(dir) // a full disk must not stop the agent, and no slot is taken until a save succeeds
+	case err != nil:
+		return notes{}, fmt.Errorf("cannot tell whether this host holds a slot: %w", err)
 	}
 	return found, nil
+}
+
+func readNotes(dir string) (notes, error) {
+	path := filepath.Join(dir, notesName)
+	found, err := versioned.ReadFile[notes](path, notesVersion)
+	if err == nil && found.Owner == "" {
+		return notes{}, fmt.Errorf("%s %w", path, versioned.ErrDamaged)
+	}
+	return found, err
+}
+
+// CheckNotes says why the notes in a state folder cannot be read, if there are any.
+func CheckNotes(dir string) error {
+	if _, err := readNotes(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
 }
 
 func (n notes) save(dir string) error { return atomicfile.WriteJSON(filepath.Join(dir, notesName), n) }
