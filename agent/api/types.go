@@ -33,6 +33,9 @@ type Status struct {
 	Fleet *FleetStanding `json:"fleet"`
 	// StorageBytes is the size of the sample file.
 	StorageBytes int64 `json:"storage_bytes"`
+	// ConfigFile is "" for a daemon that was given none.
+	ConfigFile string `json:"config_file"`
+	StateDir   string `json:"state_dir"`
 }
 
 // Acting names the action that is under way.

@@ -56,7 +56,7 @@ func runDemo(ctx context.Context, out io.Writer) error {
 	for _, watch := range config.Watch {
 		running.Go(func() { stop(superviseChild(ctx, self, watch.Name, watch.PIDFile)) })
 	}
-	running.Go(func() { stop(runDaemon(ctx, func() (configs.Config, error) { return config, nil }, io.Discard)) })
+	running.Go(func() { stop(runDaemon(ctx, "", func() (configs.Config, error) { return config, nil }, io.Discard)) })
 	story := narrator{page: newPage(out), client: api.NewClient(config.Socket), start: time.Now(), told: map[string]bool{}}
 	return story.tell(ctx)
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 	"time"
 
@@ -35,14 +36,14 @@ func newRunCommand() *cobra.Command {
 			if cmd.Flags().Changed("config") {
 				load = func() (configs.Config, error) { return configs.Load(path) }
 			}
-			return runDaemon(cmd.Context(), load, cmd.ErrOrStderr())
+			return runDaemon(cmd.Context(), path, load, cmd.ErrOrStderr())
 		},
 	}
 	cmd.Flags().StringVar(&path, "config", "", "the config `FILE` (TOML); without one, every key has its default")
 	return cmd
 }
 
-func runDaemon(ctx context.Context, load func() (configs.Config, error), logTo io.Writer) error {
+func runDaemon(ctx context.Context, configFile string, load func() (configs.Config, error), logTo io.Writer) error {
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
@@ -81,12 +82,32 @@ func runDaemon(ctx context.Context, load func() (configs.Config, error), logTo i
 		}
 	}()
 	daemon.Run(ctx, func() {
-		go serve(ctx, api.NewServer(daemon), socket)
+		go serve(ctx, api.NewServer(locatedAgent{daemon, absolute(configFile), config.StateDir}), socket)
 		serveMetrics(ctx, daemon, config.Metrics.Listen)
 		log.Info("watching this host; ask with `rejuvd status`", "event", "ready", "socket", config.Socket, "metrics", config.Metrics.Listen)
 		systemd.Ready(statusLine(daemon))
 	})
 	return daemon.Close()
+}
+
+// locatedAgent adds to the status where the daemon's files are, so that `rejuvd doctor` checks the same ones.
+type locatedAgent struct {
+	*agent.Agent
+	configFile, stateDir string
+}
+
+func (a locatedAgent) Status() api.Status {
+	status := a.Agent.Status()
+	status.ConfigFile, status.StateDir = a.configFile, a.stateDir
+	return status
+}
+
+// absolute leaves an empty path empty.
+func absolute(path string) string {
+	if full, err := filepath.Abs(path); err == nil && path != "" {
+		return full
+	}
+	return path
 }
 
 func statusLine(daemon *agent.Agent) string {
