@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -64,18 +65,26 @@ func parse(data []byte) (Config, error) {
 	return config, config.validate(newSource(data))
 }
 
+// Commands lists every command that is set. The lists are the config's own, not copies.
+func (c *Config) Commands() [][]string {
+	commands := [][]string{c.Rejuvenation.Reboot, c.Hooks.Before, c.Hooks.Drain, c.Hooks.Undrain, c.Hooks.After, c.Power.Down, c.Fleet.WakeCommand}
+	for _, watch := range c.Watch {
+		commands = append(commands, watch.Restart)
+	}
+	commands = slices.Concat(commands, c.Rejuvenation.BlockerCommands, c.spareCommands())
+	return slices.DeleteFunc(commands, func(argv []string) bool { return len(argv) == 0 })
+}
+
 func (c *Config) anchorPaths(dir string) {
-	paths := []*string{&c.StateDir, &c.Socket}
-	commands := append([][]string{c.Rejuvenation.Reboot, c.Hooks.Before, c.Power.Down, c.Hooks.After, c.Hooks.Drain, c.Hooks.Undrain}, c.Rejuvenation.BlockerCommands...)
-	paths, commands = append(paths, &c.Fleet.CAFile, &c.Fleet.CertFile, &c.Fleet.KeyFile, &c.Fleet.PasswordFile), append(commands, c.Fleet.WakeCommand)
+	paths := []*string{&c.StateDir, &c.Socket, &c.Fleet.CAFile, &c.Fleet.CertFile, &c.Fleet.KeyFile, &c.Fleet.PasswordFile}
 	for i := range c.Watch {
-		paths, commands = append(paths, &c.Watch[i].PIDFile), append(commands, c.Watch[i].Restart)
+		paths = append(paths, &c.Watch[i].PIDFile)
 	}
 	for i := range c.Rejuvenation.BlockerFiles {
 		paths = append(paths, &c.Rejuvenation.BlockerFiles[i])
 	}
-	for _, command := range append(commands, c.spareCommands()...) {
-		if len(command) > 0 && strings.Contains(command[0], "/") {
+	for _, command := range c.Commands() {
+		if strings.Contains(command[0], "/") {
 			paths = append(paths, &command[0])
 		}
 	}

@@ -22,6 +22,17 @@ func FindSocket() string {
 	return systemSocket
 }
 
+// AsRoot is the config as the system's daemon would read it: the paths that are this user's defaults become root's.
+func (c Config) AsRoot() Config {
+	if c.StateDir == defaultStateDir() {
+		c.StateDir = systemStateDir
+	}
+	if c.Socket == defaultSocket() {
+		c.Socket = systemSocket
+	}
+	return c
+}
+
 func defaultStateDir() string {
 	if os.Geteuid() == 0 {
 		return systemStateDir

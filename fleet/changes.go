@@ -40,6 +40,16 @@ func (e *Etcd) change(ctx context.Context, plan func(View) ([]clientv3.Op, error
 	return Refusal("other hosts keep changing the group; try again")
 }
 
+// CheckWrite says why this host could not change the group. It changes nothing: etcd checks
+// the permission for a write even where the condition for it can never hold.
+func (e *Etcd) CheckWrite(ctx context.Context) error {
+	turn := e.prefix + turnKey
+	return e.request(ctx, func(ctx context.Context, client *clientv3.Client) error {
+		_, err := client.Txn(ctx).If(clientv3.Compare(clientv3.Version(turn), "<", 0)).Then(clientv3.OpPut(turn, "")).Commit()
+		return err
+	})
+}
+
 func (e *Etcd) key(folder, name string) string { return e.prefix + folder + name }
 
 func (e *Etcd) put(folder, name string, record any) ([]clientv3.Op, error) {

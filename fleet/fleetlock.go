@@ -33,6 +33,31 @@ func (f *Lock) Unlock(ctx context.Context, holder string) error {
 	return f.post(ctx, "steady-state", holder)
 }
 
+// Reach says why the server cannot be asked. It names no client, so it takes no slot and gives none back.
+// The protocol has no such question, so that most refusals are signs of life.
+func (f *Lock) Reach(ctx context.Context) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, f.address("steady-state"), nil)
+	if err != nil {
+		return err
+	}
+	response, err := f.send(request)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = response.Body.Close() }()
+	switch code := response.StatusCode; code {
+	case http.StatusUnauthorized:
+		return fmt.Errorf("the FleetLock server %s does not know this host; check fleet.user and fleet.password_file", request.URL.Host)
+	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return fmt.Errorf("the FleetLock server %s does not answer: %d %s", request.URL.Host, code, http.StatusText(code))
+	}
+	return nil
+}
+
+func (f *Lock) address(route string) string {
+	return strings.TrimRight(f.settings.Endpoints[0], "/") + "/v1/" + route
+}
+
 type lockRequest struct {
 	Client struct {
 		ID    string `json:"id"`
@@ -47,25 +72,33 @@ func (f *Lock) post(ctx context.Context, route, id string) error {
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimRight(f.settings.Endpoints[0], "/")+"/v1/"+route, bytes.NewReader(data))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, f.address(route), bytes.NewReader(data))
 	if err != nil {
 		return err
 	}
 	request.Header.Set("fleet-lock-protocol", "true")
 	request.Header.Set("Content-Type", "application/json")
-	client, err := f.prepare(request)
+	response, err := f.send(request)
 	if err != nil {
 		return err
+	}
+	defer func() { _ = response.Body.Close() }()
+	return readLockAnswer(request.URL.Host, response.StatusCode, response.Body)
+}
+
+func (f *Lock) send(request *http.Request) (*http.Response, error) {
+	client, err := f.prepare(request)
+	if err != nil {
+		return nil, err
 	}
 	response, err := client.Do(request)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err
 	}
 	if err != nil {
-		return fmt.Errorf("the FleetLock server %s does not answer: %w", request.URL.Host, err)
+		return nil, fmt.Errorf("the FleetLock server %s does not answer: %w", request.URL.Host, err)
 	}
-	defer func() { _ = response.Body.Close() }()
-	return readLockAnswer(request.URL.Host, response.StatusCode, response.Body)
+	return response, nil
 }
 
 func (f *Lock) prepare(request *http.Request) (*http.Client, error) {

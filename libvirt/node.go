@@ -9,6 +9,23 @@ import (
 	golibvirt "github.com/digitalocean/go-libvirt"
 )
 
+// Version is the daemon's, such as "9.0.0". Reading it needs only the access that watching does.
+func (c *Client) Version(ctx context.Context) (string, error) {
+	s, err := c.open(ctx)
+	if err != nil {
+		return "", err
+	}
+	defer s.close()
+	var number uint64
+	if err := s.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
+		number, err = rpc.ConnectGetLibVersion()
+		return err
+	}); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("%d.%d.%d", number/1e6, number/1e3%1e3, number%1e3), nil
+}
+
 // FreeMemory is the bytes that the host could give to more guests, its caches included.
 func (c *Client) FreeMemory(ctx context.Context) (free float64, err error) {
 	const allCells = -1

@@ -65,7 +65,7 @@ func (s Sys) Supports(state State) error {
 		}
 	case Hibernate:
 		if !slices.Contains(offered, "disk") || s.says("power/disk", "[disabled]") {
-			return errors.New("the kernel offers no hibernation; Secure Boot often forbids it")
+			return errors.New("the kernel offers no hibernation, which Secure Boot often forbids")
 		}
 	}
 	return nil

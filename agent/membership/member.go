@@ -110,22 +110,29 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 	if m.notes, err = loadNotes(around.StateDir); err != nil {
 		return nil, err
 	}
-	settings := fleet.Settings{
-		Endpoints: config.Etcd, Group: config.Group, Name: name, Owner: m.notes.Owner, Timeout: m.timeout(),
-		CAFile: config.CAFile, CertFile: config.CertFile, KeyFile: config.KeyFile, User: config.User, PasswordFile: config.PasswordFile,
-	}
 	life, end := context.WithCancel(context.Background())
 	if m.end = end; config.FleetLock != "" {
-		settings.Endpoints = []string{config.FleetLock}
-		m.lock = fleet.NewLock(settings)
+		m.lock = fleet.NewLock(m.settings())
 	} else {
-		m.etcd = fleet.NewEtcd(settings)
+		m.etcd = fleet.NewEtcd(m.settings())
 		m.working.Go(func() { m.every(life, nil, m.beat) })
 		m.working.Go(func() { m.every(life, nil, m.follow) })
 	}
 	m.standing.Store(&Standing{FleetStanding: m.ownStanding(), Wait: m.whyRegrouping(nil)})
 	m.working.Go(func() { m.every(life, m.nudges, m.round) })
 	return m, nil
+}
+
+func (m *Member) settings() fleet.Settings {
+	config := m.config
+	settings := fleet.Settings{
+		Endpoints: config.Etcd, Group: config.Group, Name: m.name, Owner: m.notes.Owner, Timeout: m.timeout(),
+		CAFile: config.CAFile, CertFile: config.CertFile, KeyFile: config.KeyFile, User: config.User, PasswordFile: config.PasswordFile,
+	}
+	if config.FleetLock != "" {
+		settings.Endpoints = []string{config.FleetLock}
+	}
+	return settings
 }
 
 func ownName(config configs.Fleet) (string, error) {

@@ -26,15 +26,7 @@ func (m *Member) Survey(ctx context.Context, peers []string, powerDown bool) ([]
 			err = view.Admits(fleet.Slot{Holder: m.name, Owner: m.latestNotes().Owner, MaxDown: m.config.MaxDown})
 		}
 	}
-	var offers []runbook.Offer
-	for _, uri := range peers {
-		offers = append(offers, m.offer(view, uri))
-	}
-	if len(peers) == 0 {
-		for _, uri := range m.urisIn(view) {
-			offers = append(offers, m.offer(view, uri))
-		}
-	}
+	offers := m.offers(view, peers)
 	if powerDown {
 		m.pickTargets(view, offers)
 	}
@@ -43,6 +35,17 @@ func (m *Member) Survey(ctx context.Context, peers []string, powerDown bool) ([]
 	})
 	picked := max(slices.IndexFunc(offers, func(o runbook.Offer) bool { return len(o.Suits) == 0 }), 0)
 	return offers[:min(len(offers), max(picked+mostOffers, len(peers)))], obstacle(err)
+}
+
+// offers are the configured peers, or else the group's other hosts.
+func (m *Member) offers(view fleet.View, peers []string) (offers []runbook.Offer) {
+	if len(peers) == 0 {
+		peers = m.urisIn(view)
+	}
+	for _, uri := range peers {
+		offers = append(offers, m.offer(view, uri))
+	}
+	return offers
 }
 
 // currentView spares etcd a read while the watch runs. Taking a slot checks everything again.

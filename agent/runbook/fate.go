@@ -26,6 +26,8 @@ type chooser struct {
 	// peers and imageRoom are found out when a guest first needs them.
 	peers     []*peer
 	imageRoom *float64
+	// imagesWanted is the room that was asked for, granted or not.
+	imagesWanted float64
 }
 
 // choose gives a guest the gentlest fate that it allows, or says in Why what to do about having none.
@@ -126,6 +128,7 @@ func (c *chooser) allowed(rule configs.Guest) []store.Fate {
 }
 
 func (c *chooser) reserveDisk(ctx context.Context, bytes float64) (refusal string) {
+	c.imagesWanted += bytes
 	if c.imageRoom == nil {
 		room, err := c.here.ImageRoom(ctx)
 		if err != nil {

@@ -90,19 +90,23 @@ func (j Job) Fates(ctx context.Context) (plan Plan) {
 	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, noSlot)}
 }
 
-func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain, offers []Offer) (plan Plan) {
+func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain, offers []Offer) Plan {
 	chooser := chooser{Job: j, here: here, offers: offers}
 	defer chooser.close()
+	return chooser.plan(ctx, active)
+}
+
+func (c *chooser) plan(ctx context.Context, active []libvirt.Domain) (plan Plan) {
 	for _, domain := range active {
-		rule := j.Config.RuleFor(domain.Name)
+		rule := c.Config.RuleFor(domain.Name)
 		guest := store.Guest{
 			Name: domain.Name, UUID: domain.UUID, Fate: store.NoFate, Stage: store.Waiting, Order: rule.Order, ForceOff: rule.ForceOff,
 		}
 		noteState(&guest, domain)
-		if chooser.choose(ctx, &guest, domain, rule); guest.Fate == store.NoFate {
+		if c.choose(ctx, &guest, domain, rule); guest.Fate == store.NoFate {
 			plan.block("fate", "guest %q %s", guest.Name, guest.Why)
 		}
-		guest.Expected = j.Costs.Downtime(guest, j.Remedy())
+		guest.Expected = c.Costs.Downtime(guest, c.Remedy())
 		plan.Guests = append(plan.Guests, guest)
 	}
 	slices.SortStableFunc(plan.Guests, func(a, b store.Guest) int { return cmp.Compare(a.Order, b.Order) })

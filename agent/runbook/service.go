@@ -94,7 +94,7 @@ func (r Restarter) Check(ctx context.Context, service Service) []scheduler.Reaso
 		}
 	}
 	if service.Remedy() == RestartUnit {
-		if text := r.collateral(ctx, service.Unit); text != "" {
+		if text := r.Collateral(ctx, service.Unit); text != "" {
 			obstacles = append(obstacles, scheduler.Reason{Code: "collateral", Text: text})
 		}
 	}
@@ -106,7 +106,8 @@ func (r Restarter) Check(ctx context.Context, service Service) []scheduler.Reaso
 	return obstacles
 }
 
-func (r Restarter) collateral(ctx context.Context, unit string) string {
+// Collateral says what else a restart of a unit would stop, or returns "".
+func (r Restarter) Collateral(ctx context.Context, unit string) string {
 	others, err := r.Units.Collateral(ctx, unit)
 	switch {
 	case err != nil:

@@ -1,0 +1,77 @@
+package runbook
+
+import (
+	"context"
+	"slices"
+
+	"rejuvd/agent/store"
+	"rejuvd/libvirt"
+	"rejuvd/scheduler"
+)
+
+// Checkup is what a reboot's preflight finds, with the grounds on which it hands out the fates.
+type Checkup struct {
+	Peers []PeerCheckup
+	// Blind is why the guests cannot be listed. The rest is then empty.
+	Blind  error
+	Guests []store.Guest
+	// Passing holds the UUIDs of the guests that are in the middle of something, which rules out any fate for now.
+	Passing []string
+	// ImagesWanted is the room that saved images would take, also if every migration fell back on a save.
+	ImagesWanted float64
+	// ImageRoom is what they may take. It is infinite where libvirt alone can tell, and means nothing with a RoomUnknown.
+	ImageRoom   float64
+	RoomUnknown error
+}
+
+// PeerCheckup is one peer, before any guest is promised room on it.
+type PeerCheckup struct {
+	URI, ReturnURI string
+	Room           float64
+	// Trouble rules it out. With ByGroup that is the group's word, and the peer was not asked.
+	Trouble string
+	ByGroup bool
+}
+
+// Checkup meets every peer, needed or not, and then plans the guests. Without offers it takes the configured peers.
+// It changes nothing.
+func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
+	if offers == nil {
+		offers, _ = j.survey(ctx)
+	}
+	c := chooser{Job: j, offers: offers}
+	defer c.close()
+	c.meetPeers(ctx)
+	for _, p := range c.peers {
+		found.Peers = append(found.Peers, PeerCheckup{p.uri, p.returnURI, p.room, p.trouble, p.offer.Trouble != ""})
+	}
+	if c.here, found.Blind = j.World.Connect(j.Config.Libvirt.URI); found.Blind != nil {
+		return found
+	}
+	defer c.here.Close()
+	var active []libvirt.Domain
+	if active, found.Blind = c.here.Active(ctx); found.Blind != nil {
+		return found
+	}
+	for _, domain := range active {
+		if domain.Busy || domain.State == libvirt.Unsteady {
+			found.Passing = append(found.Passing, domain.UUID)
+		}
+	}
+	found.Guests = c.plan(ctx, active).Guests
+	found.ImagesWanted = c.imagesWanted
+	for _, guest := range found.Guests {
+		if guest.Fallback == store.Save {
+			found.ImagesWanted += guest.Memory
+		}
+	}
+	room, err := c.here.ImageRoom(ctx)
+	found.ImageRoom, found.RoomUnknown = usableShare*room, err
+	return found
+}
+
+// QuietGates tries the host's own gates, but for those that need a configured command to be run or found.
+func (j Job) QuietGates(ctx context.Context) []scheduler.Reason {
+	j.Config.Rejuvenation.BlockerCommands = nil
+	return slices.DeleteFunc(j.shutGates(ctx), func(gate scheduler.Reason) bool { return gate.Code == "command" })
+}
