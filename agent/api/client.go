@@ -17,6 +17,12 @@ import (
 	"time"
 )
 
+// These begin the errors of a client that could not connect.
+var (
+	ErrNoDaemon = errors.New("no daemon listens")
+	ErrNoAccess = errors.New("this user may not open")
+)
+
 // Client talks to a daemon.
 type Client struct {
 	socket string
@@ -157,9 +163,9 @@ func (c *Client) send(ctx context.Context, method, path string, body []byte) (io
 func (c *Client) explain(err error) error {
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return fmt.Errorf("no daemon listens on %s; start one with `rejuvd run`, or name its socket with --socket", c.socket)
+		return fmt.Errorf("%w on %s; start one with `rejuvd run`, or name its socket with --socket", ErrNoDaemon, c.socket)
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("this user may not open %s; try again with sudo", c.socket)
+		return fmt.Errorf("%w %s; try again with sudo", ErrNoAccess, c.socket)
 	default:
 		return fmt.Errorf("the daemon on %s did not answer: %w", c.socket, err)
 	}

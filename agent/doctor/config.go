@@ -1,0 +1,167 @@
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+
+	"rejuvd/collector"
+	"rejuvd/configs"
+	"rejuvd/systemd"
+)
+
+// findConfig settles which config, daemon and user the checks are about. It reports whether there is a config to check.
+func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
+	file := request.ConfigFile
+	config, err := load(file)
+	if e.socket = request.Socket; e.socket == "" && err == nil && config.Socket != configs.Default().Socket {
+		e.socket = config.Socket
+	}
+	e.socket = cmp.Or(e.socket, e.findSocket())
+	status, owner, silence := e.askDaemon(ctx, e.socket)
+	if e.silence = silence; silence == nil {
+		e.daemon = &status
+	}
+	// A daemon of an earlier version does not say where its files are.
+	located := e.daemon != nil && status.StateDir != ""
+	switch {
+	case file != "":
+	case located && owner != 0 && owner != e.uid:
+		// A config names programs, such as an ssh command, so another user must not choose the one that is read.
+		e.owner = owner
+		n.add(Unknown, "the daemon is another user's, so its config is not read unless --config names it", e.asOwner())
+		return false
+	case located:
+		file = status.ConfigFile
+		config, err = load(file)
+	case exists(e.systemConfig):
+		file = e.systemConfig
+		config, err = load(file)
+	}
+	switch e.owner, e.runsThis = e.uid, located && sameFile(file, status.ConfigFile); {
+	case e.runsThis:
+		e.owner, config.StateDir = owner, status.StateDir
+	case sameFile(file, e.systemConfig):
+		e.owner, config = 0, config.AsRoot()
+	}
+	e.config = config
+	if err == nil {
+		err = e.checkURI()
+	}
+	switch n = n.about(file); {
+	case errors.Is(err, fs.ErrPermission):
+		n.add(Unknown, err.Error(), e.asOwner())
+	case errors.Is(err, fs.ErrNotExist):
+		e.report.BadFile = request.ConfigFile != ""
+		n.add(Problem, err.Error(), "name the right file with --config, or put this one back")
+	case err != nil:
+		e.report.BadFile = request.ConfigFile != ""
+		n.add(Problem, err.Error(), "correct the file, since the daemon does not start with it")
+	case file == "":
+		n.ok("there is no file, so every key has its default, and the mode is %s", config.Mode)
+	default:
+		n.ok("%s is valid, and the mode is %s", file, config.Mode)
+	}
+	return err == nil
+}
+
+func load(file string) (configs.Config, error) {
+	if file == "" {
+		return configs.Default(), nil
+	}
+	return configs.Load(file)
+}
+
+// checkURI finds what the loader leaves to the libvirt client.
+func (e *exam) checkURI() error {
+	if e.config.Libvirt.URI == "" {
+		return nil
+	}
+	here, err := e.world.Connect(e.config.Libvirt.URI)
+	if err != nil {
+		return fmt.Errorf("libvirt.uri: %w", err)
+	}
+	here.Close()
+	return nil
+}
+
+// exists is also true of a file that this user may not look for.
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func sameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return a == b || errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+func (e *exam) checkCommands(_ context.Context, n note) {
+	var programs []string
+	for _, argv := range e.config.Commands() {
+		if slices.Contains(programs, argv[0]) {
+			continue
+		}
+		programs = append(programs, argv[0])
+		if err := e.world.Runnable(argv); err != nil {
+			e.denied(n.about(argv[0]), Problem, err.Error(), "correct it in the config")
+		} else {
+			n.about(argv[0]).ok("%s is a program; it was not run", argv[0])
+		}
+	}
+	if programs == nil {
+		n.off("the config names no command")
+	}
+}
+
+// checkWatches takes one round of samples, as the daemon would.
+func (e *exam) checkWatches(ctx context.Context, n note) {
+	if len(e.config.Watch) == 0 {
+		n.off("there is no [[watch]]; libvirt's daemons and Open vSwitch need none")
+		return
+	}
+	settings := collector.Settings{Units: e.units}
+	for _, w := range e.config.Watch {
+		settings.Watches = append(settings.Watches, collector.Watch{Name: w.Name, Unit: w.Unit, PIDFile: w.PIDFile, Process: w.Process})
+	}
+	sampler := collector.New(settings)
+	defer sampler.Close()
+	round := sampler.Collect(ctx)
+	for _, watch := range e.config.Watch {
+		e.checkWatch(ctx, n.about(watch.Name), watch, round)
+	}
+}
+
+func (e *exam) checkWatch(ctx context.Context, n note, watch configs.Watch, round collector.Round) {
+	target := "service:" + watch.Name
+	if watch.Unit != "" {
+		if _, err := e.units.MainPID(ctx, watch.Unit); errors.Is(err, systemd.ErrAbsent) {
+			n.add(Problem, target+" is watched by its unit, but "+err.Error(), "watch it by pid_file or process")
+			return
+		} else if err != nil {
+			e.denied(n, Problem, target+": "+err.Error(), "correct the unit of its [[watch]]")
+			return
+		}
+	}
+	problem := ""
+	for _, source := range round.Sources {
+		if source.Name == "watch:"+watch.Name {
+			problem = source.Problem
+		}
+	}
+	switch found := slices.ContainsFunc(round.Targets, func(t collector.Target) bool { return t.Name == target }); {
+	case found && problem == "":
+		n.ok("%s runs, and its signals can be read", target)
+	case found:
+		e.denied(n, Warning, target+": "+problem, "run the daemon as root")
+	case problem == "" || slices.Contains(round.Unread, target):
+		n.add(Unknown, target+": "+cmp.Or(problem, "it was starting or stopping"), "check its [[watch]], and try again as the daemon's user")
+	default:
+		e.denied(n, Warning, target+" is "+problem, "start it, or correct its [[watch]]")
+	}
+}
