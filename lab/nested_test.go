@@ -41,6 +41,7 @@ func TestNested(t *testing.T) {
 	s.a.AwaitGuests(t, 1)
 
 	t.Run("Notifies", s.notifies)
+	t.Run("IsSandboxed", s.isSandboxed)
 	t.Run("GuestsDoNotAgeTheHost", s.guestsDoNotAgeTheHost)
 	t.Run("RestartsLibvirtd", s.restartsLibvirtd)
 	t.Run("RefusesCollateral", s.refusesCollateral)
@@ -102,6 +103,12 @@ func (s steps) notifies(t *testing.T) {
 	})
 	s.a.AwaitSignal(t, "guest:counter", "memory") // another user's process
 	s.a.AwaitSignal(t, "guest:counter", "descriptors")
+}
+
+// isSandboxed wants an exposure of at most 5.0, which systemd takes in tenths.
+func (s steps) isSandboxed(t *testing.T) {
+	rating := s.n.Run(t, "systemd-analyze", "security", "--threshold", "50", "rejuvd")
+	t.Log(rating[strings.LastIndexByte(rating, '\n')+1:])
 }
 
 func (s steps) guestsDoNotAgeTheHost(t *testing.T) {

@@ -27,7 +27,7 @@ for shell in bash zsh fish; do
 done
 cp -R README.md docs "$STAGE/doc"
 cp -R configs/monitoring/. "$STAGE/monitoring"
-find "$STAGE/monitoring" -name '*.go' -delete
+rm -rf "$STAGE"/monitoring/{testdata,*.go}
 chmod -R u=rwX,go=rX "$STAGE"/{doc,monitoring}
 
 for arch; do
