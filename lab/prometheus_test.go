@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -42,10 +41,7 @@ func backfill(t *testing.T, dir string) {
 
 // servePrometheus starts a server that scrapes nothing, and returns its URL, which has a path prefix.
 func servePrometheus(t *testing.T, dir string, flags ...string) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	address := listener.Addr().String()
-	must(t, listener.Close())
+	address := freeAddress(t)
 	url := "http://" + address + "/prom"
 	var log bytes.Buffer
 	server := exec.Command("prometheus", append(flags, "--config.file="+os.DevNull, "--storage.tsdb.path="+filepath.Join(dir, "data"),
