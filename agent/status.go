@@ -74,13 +74,16 @@ func (a *Agent) addSignals(status *api.Status, t *target) {
 		if s.Limit > 0 {
 			row.Limit = api.Finite(s.Limit)
 		}
+		if trend := found.Trend; trend != nil && found.Verdict == estimator.Aging {
+			row.Growth = &api.Growth{ForSeconds: a.now.Host - found.Since, Peak: trend.ToValue + trend.PeakMargin}
+		}
 		if s.culprit != nil && found.Verdict == estimator.Aging {
 			row.Culprit, row.Reason = s.culprit.name, row.Reason+" "+s.culprit.sentence()
 			if s.culprit.takesTheBlame() {
 				if s.Signal == memorySignal {
 					status.Signals = append(status.Signals, chargedTo(s.culprit, row))
 				}
-				row.Verdict, row.ExhaustedIn = estimator.Stable, nil
+				row.Verdict, row.ExhaustedIn, row.Growth = estimator.Stable, nil, nil
 				row.Reason = s.culprit.sentence() + " It is charged to that process, not to the host."
 			}
 		}
@@ -94,6 +97,9 @@ func chargedTo(c *culprit, host api.Signal) api.Signal {
 	row.Target, row.Value, row.Culprit = c.name, c.value, ""
 	row.Outline, row.SpanSeconds, row.SlopePerSecond = c.outline, c.span, c.share*host.SlopePerSecond
 	row.Reason = "The host's memory: " + host.Reason + " Give it a [[watch]] to have it restarted."
+	if growth := host.Growth; growth != nil {
+		row.Growth = &api.Growth{ForSeconds: growth.ForSeconds, Peak: c.value + growth.Peak - host.Value}
+	}
 	if host.Limit != nil {
 		row.Limit = new(c.value + *host.Limit - host.Value)
 	}

@@ -69,11 +69,19 @@ type Signal struct {
 	Reason         string            `json:"reason"`
 	SlopePerSecond float64           `json:"slope_per_second"`
 	ExhaustedIn    *Forecast         `json:"exhausted_in_seconds"`
+	// Growth is set while the signal ages.
+	Growth *Growth `json:"growth,omitempty"`
 	// Culprit is the process or slab cache that accounts for a host signal's growth.
 	Culprit string `json:"culprit,omitempty"`
 	// Outline is the series in a few evenly spaced steps over SpanSeconds, for a sparkline.
 	Outline     []float64 `json:"outline"`
 	SpanSeconds float64   `json:"span_seconds"`
+}
+
+// Growth is how long a signal has grown, and the level of its peaks now, from which the forecast counts.
+type Growth struct {
+	ForSeconds float64 `json:"for_seconds"`
+	Peak       float64 `json:"peak"`
 }
 
 // Forecast is the time until a signal reaches its limit, with a 90% interval.
