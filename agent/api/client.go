@@ -33,11 +33,21 @@ type Client struct {
 func NewClient(socket string) *Client {
 	return &Client{socket: socket, http: &http.Client{Transport: &http.Transport{
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", socket)
+			return dial(ctx, socket)
 		},
 		DisableKeepAlives:     true,
 		ResponseHeaderTimeout: 45 * time.Second,
 	}}}
+}
+
+// dial outwaits a full queue of connections, at which a Unix socket fails at once.
+func dial(ctx context.Context, socket string) (net.Conn, error) {
+	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
+		if !errors.Is(err, syscall.EAGAIN) || time.Now().After(deadline) {
+			return conn, err
+		}
+	}
 }
 
 // Status says what ages.

@@ -96,17 +96,17 @@ type FleetBackend interface {
 	ChangeFleet(context.Context, FleetVerb, FleetRequest) (FleetChange, error)
 }
 
-func routeFleet(route func(method, path string, handle func(http.ResponseWriter, *http.Request) error), backend FleetBackend) {
-	route(http.MethodGet, "/v1/fleet", answering(backend.Fleet))
+func fleetChanges(backend FleetBackend) (routes []route) {
 	for _, verb := range []FleetVerb{Unlock, Wake, Forget} {
-		route(http.MethodPost, "/v1/fleet/"+string(verb), func(w http.ResponseWriter, r *http.Request) error {
+		routes = append(routes, route{act, "/v1/fleet/" + string(verb), func(w http.ResponseWriter, r *http.Request) error {
 			request, err := readRequest[FleetRequest](w, r)
 			if err != nil {
 				return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"host": "hv2"}`, err)}
 			}
 			return answering(func(ctx context.Context) (FleetChange, error) { return backend.ChangeFleet(ctx, verb, request) })(w, r)
-		})
+		}})
 	}
+	return routes
 }
 
 // Fleet says how the group stands.

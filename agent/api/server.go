@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"net"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -35,47 +36,38 @@ type Backend interface {
 }
 
 // NewServer serves a backend on a listener from Listen.
-func NewServer(backend Backend) *http.Server {
-	h := handlers{backend}
-	mux := http.NewServeMux()
-	route := func(method, path string, handle func(http.ResponseWriter, *http.Request) error) {
-		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
-			if err := admit(w, r, method); err != nil {
-				replyError(w, err)
-			} else if err := handle(w, r); err != nil {
+func NewServer(backend Backend) *http.Server { return newServer(backend, identify) }
+
+func newServer(backend Backend, identify func(net.Conn) httpserver.Client) *http.Server {
+	mux, guard := http.NewServeMux(), newGuard()
+	for _, route := range routes(backend) {
+		mux.HandleFunc(route.path, func(w http.ResponseWriter, r *http.Request) {
+			if err := guard.serve(route, w, r); err != nil {
 				replyError(w, err)
 			}
 		})
 	}
-	route(http.MethodGet, "/v1/status", h.status)
-	route(http.MethodGet, "/v1/history", h.history)
-	route(http.MethodGet, "/v1/samples", h.samples)
-	route(http.MethodGet, "/v1/actions/{id}", h.action)
-	route(http.MethodPost, "/v1/rejuvenate", h.rejuvenate)
-	route(http.MethodGet, "/v1/plan", answering(backend.Plan))
-	route(http.MethodPost, "/v1/reclassify", h.reclassify)
-	route(http.MethodPost, "/v1/hold", h.hold)
-	route(http.MethodPost, "/v1/release", answering(backend.Release))
-	route(http.MethodPost, "/v1/abort", answering(backend.Abort))
-	routeFleet(route, backend)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		replyError(w, &Error{http.StatusNotFound, "no such route; try /v1/status"})
 	})
-	server := httpserver.New(mux)
-	server.ConnContext = withPeer
-	return server
+	return httpserver.NewFor(mux, mostConnections, identify)
 }
 
-// admit lets anyone read, and only the privileged do anything else.
-func admit(w http.ResponseWriter, r *http.Request, method string) error {
-	if r.Method != method {
-		w.Header().Set("Allow", method)
-		return &Error{http.StatusMethodNotAllowed, "this route takes " + method}
-	}
-	if method != http.MethodGet && !peerMayAct(r.Context()) {
-		return &Error{http.StatusForbidden, "permission denied: only root or the daemon's own user may act; try again with sudo"}
-	}
-	return nil
+func routes(backend Backend) []route {
+	h := handlers{backend}
+	return append([]route{
+		{glance, "/v1/status", h.status},
+		{glance, "/v1/actions/{id}", h.action},
+		{glance, "/v1/fleet", answering(backend.Fleet)},
+		{bulk, "/v1/history", h.history},
+		{bulk, "/v1/samples", h.samples},
+		{bulk, "/v1/plan", answering(backend.Plan)},
+		{act, "/v1/rejuvenate", h.rejuvenate},
+		{act, "/v1/reclassify", h.reclassify},
+		{act, "/v1/hold", h.hold},
+		{act, "/v1/release", answering(backend.Release)},
+		{act, "/v1/abort", answering(backend.Abort)},
+	}, fleetChanges(backend)...)
 }
 
 type handlers struct{ backend Backend }

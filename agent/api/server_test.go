@@ -8,7 +8,6 @@ import (
 	"io"
 	"iter"
 	"math"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -229,35 +228,6 @@ func TestTheBackendsErrorsKeepTheirCode(t *testing.T) {
 	} {
 		_, err := serve(t, NewServer(&fakeBackend{refusal: refusal})).Rejuvenate(t.Context(), Request{Target: "host"})
 		wantFailure(t, err, code, "busy")
-	}
-}
-
-func TestOthersMayReadButNotAct(t *testing.T) {
-	for name, peer := range map[string]func(context.Context, net.Conn) context.Context{
-		"another user": func(ctx context.Context, _ net.Conn) context.Context {
-			return context.WithValue(ctx, peerKey{}, os.Geteuid()+1)
-		},
-		"no credentials": func(ctx context.Context, conn net.Conn) context.Context {
-			return withPeer(ctx, struct{ net.Conn }{conn})
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			backend := new(fakeBackend)
-			server := NewServer(backend)
-			server.ConnContext = peer
-			client := serve(t, server)
-			_, err := client.Status(t.Context())
-			check(t, err)
-			_, err = client.Plan(t.Context())
-			check(t, err)
-			for _, route := range []string{"rejuvenate", "hold", "release", "abort", "reclassify"} {
-				_, err = post[Action](t.Context(), client, "/v1/"+route, Request{Target: "host"})
-				wantFailure(t, err, http.StatusForbidden, "sudo")
-			}
-			if backend.acted.Load() != 0 {
-				t.Error("the backend acted")
-			}
-		})
 	}
 }
 

@@ -1,16 +1,18 @@
 package api
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"rejuvd/internal/httpserver"
 )
 
 // maxSocketPath is the room in sockaddr_un, less the closing NUL.
@@ -68,29 +70,22 @@ func removeStale(path string) error {
 	return nil
 }
 
-type peerKey struct{}
-
-// withPeer notes who is at the other end, as the kernel tells it.
-func withPeer(ctx context.Context, conn net.Conn) context.Context {
+// identify goes by the kernel's word on who is at the other end. Without that, nobody is trusted.
+func identify(conn net.Conn) (client httpserver.Client) {
 	socket, ok := conn.(*net.UnixConn)
 	if !ok {
-		return ctx
+		return client
 	}
 	raw, err := socket.SyscallConn()
 	if err != nil {
-		return ctx
+		return client
 	}
 	_ = raw.Control(func(fd uintptr) {
 		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-			ctx = context.WithValue(ctx, peerKey{}, int(peer.Uid))
+			client = httpserver.Client{Name: strconv.Itoa(int(peer.Uid)), Trusted: mayAct(int(peer.Uid), os.Geteuid())}
 		}
 	})
-	return ctx
-}
-
-func peerMayAct(ctx context.Context) bool {
-	uid, known := ctx.Value(peerKey{}).(int)
-	return known && mayAct(uid, os.Geteuid())
+	return client
 }
 
 func mayAct(peer, daemon int) bool { return peer == 0 || peer == daemon }

@@ -28,9 +28,7 @@ func NewServer(source Source) *http.Server {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(exporter{source}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: namespace}))
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{
-		MaxRequestsInFlight: 4, ErrorHandling: promhttp.ContinueOnError,
-	}))
+	mux.Handle("GET /metrics", httpserver.OneAtATime(promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})))
 	return httpserver.New(mux)
 }
 
