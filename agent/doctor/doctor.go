@@ -46,7 +46,12 @@ type exam struct {
 func examine(ctx context.Context, h host, request Request) Report {
 	e := &exam{host: h}
 	loaded := e.findConfig(ctx, request, e.note("config"))
-	e.checkDaemon(e.note("daemon"))
+	if !loaded {
+		e.note("config").add(Unknown, "the host cannot be checked without it", "see to the config first")
+	}
+	if e.checkDaemon(e.note("daemon")); !loaded {
+		return e.report
+	}
 	for _, check := range []struct {
 		name string
 		run  func(context.Context, note)
@@ -56,11 +61,7 @@ func examine(ctx context.Context, h host, request Request) Report {
 		{"libvirt", e.checkLibvirt}, {"fleet", e.checkFleet}, {"peers", e.checkPeers}, {"guests", e.checkGuests}, {"images", e.checkImages},
 		{"reboot", e.checkReboot}, {"conflicts", e.checkConflicts}, {"sleep", e.checkSleep}, {"speed", e.checkSpeed},
 	} {
-		if loaded {
-			check.run(ctx, e.note(check.name))
-		} else {
-			e.note(check.name).add(Unknown, "not checked without the config", "see to the config first")
-		}
+		check.run(ctx, e.note(check.name))
 	}
 	return e.report
 }

@@ -45,11 +45,13 @@ func (e *exam) checkJournal(n note, found store.Inspection) {
 		n.about(path).add(Problem, "a damaged journal was set aside as "+path+", so no action is taken", checkGuests+"and then remove that file")
 	}
 	for _, action := range found.Running {
-		if errors.Is(e.silence, api.ErrNoDaemon) {
-			n.add(Problem, fmt.Sprintf("action %d (%s of %s) is unfinished, and no daemon answers", action.ID, action.Remedy, action.Target),
-				"start the daemon, which finishes it or rolls it back")
-		} else {
-			n.ok("action %d (%s of %s) is under way", action.ID, action.Remedy, action.Target)
+		switch name := fmt.Sprintf("action %d (%s of %s)", action.ID, action.Remedy, action.Target); {
+		case e.daemon != nil && sameFile(e.daemon.StateDir, e.config.StateDir):
+			n.ok("%s is under way", name)
+		case errors.Is(e.silence, api.ErrNoDaemon):
+			n.add(Problem, name+" is unfinished, and no daemon answers", "start the daemon, which finishes it or rolls it back")
+		default:
+			n.add(Unknown, name+" is unfinished, and there is no telling whether a daemon is at work on it", "name that daemon's socket with --socket, or start it")
 		}
 	}
 }
