@@ -7,6 +7,8 @@ DIST ?= dist
 ARCHES ?= amd64 arm64
 MAINTAINER ?= The rejuvd project
 VERSION = $(shell sh packaging/version.sh)
+# Go records the commit wherever git can tell it, whatever GOFLAGS says.
+BUILDVCS = $(shell test -e .git && git rev-parse HEAD >/dev/null 2>&1 && echo auto || echo false)
 
 LINT_VERSION := 2.15.0
 LINT := $(shell go env GOPATH)/bin/golangci-lint
@@ -17,7 +19,7 @@ LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 .PHONY: build test race lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-images lab-packages install package nfpm
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
+	CGO_ENABLED=0 go build -trimpath -buildvcs=$(BUILDVCS) -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
 
 test:
 	go test ./...
@@ -71,7 +73,7 @@ install: build
 	test -e $(DESTDIR)/etc/rejuvd/rejuvd.toml || install -D -m 644 configs/rejuvd.toml $(DESTDIR)/etc/rejuvd/rejuvd.toml
 
 package: nfpm
-	NFPM='$(NFPM)' VERSION='$(VERSION)' MAINTAINER='$(MAINTAINER)' bash packaging/build.sh '$(DIST)' $(ARCHES)
+	NFPM='$(NFPM)' VERSION='$(VERSION)' BUILDVCS=$(BUILDVCS) MAINTAINER='$(MAINTAINER)' bash packaging/build.sh '$(DIST)' $(ARCHES)
 
 nfpm:
 	@go version -m $(NFPM) 2>/dev/null | grep -q 'nfpm/v2[[:space:]]v$(NFPM_VERSION)[[:space:]]' || \

@@ -42,16 +42,18 @@ func (c clone) editConfig(t *testing.T) {
 	c.run(t, "sed", "--in-place", "1i # A later version.", "configs/rejuvd.toml")
 }
 
+func (c clone) head(t *testing.T) string { return c.git(t, "rev-parse", "--short=12", "HEAD") }
+
 func (c clone) version(t *testing.T) string { return c.run(t, "sh", "packaging/version.sh") }
 
 // deb is a package that has been copied into the nested host.
-type deb struct{ path, version string }
+type deb struct{ path, version, commit string }
 
 func (c clone) build(t *testing.T, n *Nested) deb {
 	name := "rejuvd_" + c.version(t) + "-1_amd64.deb"
 	c.run(t, "make", "package", "ARCHES=amd64")
 	n.Put(t, filepath.Join(string(c), "dist", name), "/tmp/"+name)
-	return deb{"/tmp/" + name, c.version(t)}
+	return deb{"/tmp/" + name, c.version(t), c.head(t)}
 }
 
 func TestSlowPackageVersions(t *testing.T) {
@@ -79,8 +81,8 @@ func TestSlowPackageVersions(t *testing.T) {
 func TestSlowPackageByGoInstall(t *testing.T) {
 	origin, c, bin := newClone(t), clone(scratch(t)), scratch(t)
 	c.git(t, "clone", "--quiet", "file://"+string(origin), ".")
-	c.run(t, "GOBIN="+bin, "go", "install", "./cmd/rejuvd")
-	commit := c.git(t, "rev-parse", "--short=12", "HEAD")
+	c.run(t, "GOBIN="+bin, "GOFLAGS=-buildvcs=auto", "go", "install", "./cmd/rejuvd") // Go's default, which a machine may override
+	commit := c.head(t)
 	must(t, os.RemoveAll(string(c)))
 	rejuvd := func(args ...string) string {
 		return local.Run(t, append([]string{"env", "--chdir", "/", bin + "/rejuvd"}, args...)...)
@@ -154,6 +156,7 @@ func (s installation) installs(t *testing.T) {
 	s.wantProperty(t, "UnitFileState", "enabled")
 	must(t, Expect(s.a.AwaitGuests(t, 1).Mode == "observe", "it does not only observe"))
 	s.isSandboxed(t)
+	contains(t, s.n.Run(t, "rejuvd", "--version"), "(commit "+s.older.commit+", go")
 	contains(t, s.n.Run(t, "dpkg", "--listfiles", "rejuvd"),
 		"man1/rejuvd.1.gz", "man1/rejuvd-status.1.gz", "completions/rejuvd", "_rejuvd", "rejuvd.fish", "docs/install.md", "rejuvd/monitoring/")
 }

@@ -15,7 +15,7 @@ STAGE=$(mktemp -d)
 trap 'rm -rf "$STAGE"' EXIT
 export SOURCE_DATE_EPOCH STAGE CGO_ENABLED=0 GOOS=linux
 
-build() { go build -trimpath -ldflags "-s -w -X main.packageVersion=$VERSION" "$@"; }
+build() { go build -trimpath -buildvcs="${BUILDVCS:?}" -ldflags "-s -w -X main.packageVersion=$VERSION" "$@"; }
 
 umask 022
 mkdir -p "$dist" "$STAGE"/{bin,man,doc,monitoring}

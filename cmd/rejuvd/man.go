@@ -3,10 +3,12 @@
 package main
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
+	"github.com/spf13/pflag"
 )
 
 // manCommands need a build tag, since cobra/doc brings Markdown and YAML parsers
@@ -36,9 +38,22 @@ The exit status is 0 for success, 1 for a failure or a refusal to act, and 2 for
 func prepareForMan(cmd *cobra.Command) {
 	cmd.DisableAutoGenTag = true
 	cmd.Long = asMarkdown(cmd.Long)
+	cmd.LocalFlags().VisitAll(nameValue)
 	for _, child := range cmd.Commands() {
 		prepareForMan(child)
 	}
+}
+
+// nameValue has a page say --plot=FILE, where cobra/doc would give the default after the sign.
+func nameValue(flag *pflag.Flag) {
+	name, _ := pflag.UnquoteUsage(flag)
+	if name == "" || name == flag.DefValue {
+		return
+	}
+	if !slices.Contains([]string{"", "0", "0s", "[]"}, flag.DefValue) {
+		flag.Usage += " (default " + flag.DefValue + ")"
+	}
+	flag.DefValue = name
 }
 
 var markup = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "[", `\[`, "#", `\#`)
