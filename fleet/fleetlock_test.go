@@ -112,3 +112,21 @@ func FuzzLockAnswer(f *testing.F) {
 		}
 	})
 }
+
+func TestReachTakesNoSlot(t *testing.T) {
+	for code, want := range map[int]string{400: "", 404: "", 405: "", 401: "check fleet.user", 502: "does not answer"} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.Method != http.MethodGet || r.ContentLength != 0 || r.Header.Get("fleet-lock-protocol") != "" {
+				t.Errorf("it sent %+v", r)
+			}
+			w.WriteHeader(code)
+		}))
+		lock := NewLock(lockAt(server.URL))
+		if err := lock.Reach(t.Context()); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%d gives %v, want %q", code, err, want)
+		}
+		if server.Close(); lock.Reach(t.Context()) == nil {
+			t.Error("a server that has gone was reached")
+		}
+	}
+}
