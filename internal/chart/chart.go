@@ -126,7 +126,12 @@ func Save(path string, charts ...Chart) error {
 
 // WriteSVG writes charts one above the other as one svg element, which may stand in a file or in HTML.
 func WriteSVG(out io.Writer, charts ...Chart) error {
-	image, err := render(charts, func(height vg.Length) vg.CanvasWriterTo { return vgsvg.New(width, height) })
+	return Size{width, height}.WriteSVG(out, charts...)
+}
+
+// WriteSVG gives each chart that size. Its text stays as large as ever.
+func (s Size) WriteSVG(out io.Writer, charts ...Chart) error {
+	image, err := render(charts, s, func(height vg.Length) vg.CanvasWriterTo { return vgsvg.New(s.Width, height) })
 	if err != nil {
 		return err
 	}
@@ -138,7 +143,7 @@ func WriteSVG(out io.Writer, charts ...Chart) error {
 }
 
 func writePNG(out io.Writer, charts ...Chart) error {
-	image, err := render(charts, func(height vg.Length) vg.CanvasWriterTo {
+	image, err := render(charts, Size{width, height}, func(height vg.Length) vg.CanvasWriterTo {
 		return vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(120))}
 	})
 	if err == nil {
@@ -147,7 +152,7 @@ func writePNG(out io.Writer, charts ...Chart) error {
 	return err
 }
 
-func render(charts []Chart, newCanvas func(height vg.Length) vg.CanvasWriterTo) ([]byte, error) {
+func render(charts []Chart, size Size, newCanvas func(height vg.Length) vg.CanvasWriterTo) ([]byte, error) {
 	if len(charts) == 0 {
 		return nil, errors.New("there is nothing to plot")
 	}
@@ -155,12 +160,12 @@ func render(charts []Chart, newCanvas func(height vg.Length) vg.CanvasWriterTo) 
 	if err != nil {
 		return nil, err
 	}
-	canvas := newCanvas(vg.Length(len(charts)) * height)
+	canvas := newCanvas(vg.Length(len(charts)) * size.Height)
 	for i, c := range charts {
 		if err := c.checkLengths(); err != nil {
 			return nil, err
 		}
-		newPanel(canvas, typeface, vg.Length(len(charts)-1-i)*height).draw(c)
+		newPanel(canvas, typeface, size, vg.Length(len(charts)-1-i)*size.Height).draw(c)
 	}
 	var image bytes.Buffer
 	_, err = canvas.WriteTo(&image)

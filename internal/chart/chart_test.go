@@ -90,7 +90,7 @@ func TestThinningKeepsExtremes(t *testing.T) {
 		x[i], y[i] = float64(i), math.Sin(float64(i))
 	}
 	y[12345], y[12346] = 9, -9
-	p := newPanel(nil, panel{}.typeface, 0)
+	p := newPanel(nil, panel{}.typeface, Size{width, height}, 0)
 	p.x, p.y = Chart{Lines: []Line{{X: x, Y: y}}}.scales()
 	path := p.thin(x, y)
 	for _, i := range []int{0, 12345, 12346, len(x) - 1} {

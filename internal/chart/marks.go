@@ -93,7 +93,7 @@ func eachRun(n int, shown func(int) bool, visit func(from, to int)) {
 // thin keeps the first, lowest, highest and last point of each column of about a pixel,
 // which looks the same as the whole line.
 func (p *panel) thin(x, y []float64) (path []vg.Point) {
-	column := func(i int) float64 { return math.Floor(p.x.share(x[i]) * float64(width)) }
+	column := func(i int) float64 { return math.Floor(p.x.share(x[i]) * float64(p.size.Width)) }
 	for from, to := 0, 0; from < len(x); from = to {
 		lowest, highest := from, from
 		for here := column(from); to < len(x) && column(to) == here; to++ {

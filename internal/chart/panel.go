@@ -9,7 +9,10 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
-// The size of one chart, in points.
+// Size is that of one chart, in points.
+type Size struct{ Width, Height vg.Length }
+
+// A chart has this width and height unless it is given a Size.
 const (
 	width  vg.Length = 720
 	height vg.Length = 360
@@ -20,12 +23,13 @@ const (
 type panel struct {
 	draw.Canvas
 	typeface font.Face
+	size     Size
 	x, y     scale
 }
 
-func newPanel(canvas vg.Canvas, typeface font.Face, bottom vg.Length) *panel {
-	area := vg.Rectangle{Min: vg.Point{Y: bottom}, Max: vg.Point{X: width, Y: bottom + height}}
-	return &panel{Canvas: draw.Canvas{Canvas: canvas, Rectangle: area}, typeface: typeface}
+func newPanel(canvas vg.Canvas, typeface font.Face, size Size, bottom vg.Length) *panel {
+	area := vg.Rectangle{Min: vg.Point{Y: bottom}, Max: vg.Point{X: size.Width, Y: bottom + size.Height}}
+	return &panel{Canvas: draw.Canvas{Canvas: canvas, Rectangle: area}, typeface: typeface, size: size}
 }
 
 func (p *panel) draw(c Chart) {
@@ -67,7 +71,7 @@ func (p *panel) drawLegend(c Chart) {
 		if name == "" {
 			return
 		}
-		name = p.fit(name, textSize, p.Size().X/2)
+		name = p.fit(name, textSize, min(width/2-margin, p.Size().X-swatch-5))
 		room := swatch + 5 + p.face(textSize).Width(name)
 		if at.X+room > p.Max.X {
 			if rows++; rows > mostRows {
@@ -93,14 +97,18 @@ func (p *panel) drawLegend(c Chart) {
 }
 
 func (p *panel) drawAxes() {
-	xTicks, yTicks := p.x.ticks(9), p.y.ticks(6)
+	xTicks, yTicks := p.x.ticks(float64(9*p.size.Width/width)), p.y.ticks(6)
 	// The least indent is the usual one, so that stacked charts line up.
 	left, bottom, indent := p.Min.X, p.Min.Y, vg.Length(34)
 	for i := range yTicks {
 		yTicks[i].label = p.fit(yTicks[i].label, textSize, width/5)
 		indent = max(indent, p.face(textSize).Width(yTicks[i].label))
 	}
-	p.Canvas = draw.Crop(p.Canvas, lineGap+indent+8, -margin, 2*lineGap+2, 0)
+	below := 2*lineGap + 2
+	if p.x.Label == "" {
+		below = lineGap
+	}
+	p.Canvas = draw.Crop(p.Canvas, lineGap+indent+8, -margin, below, 0)
 	p.write(p.fit(p.x.Label, textSize, p.Size().X), textSize, vg.Point{X: p.Center().X, Y: bottom}, alignCentre)
 	p.writeUpwards(p.fit(p.y.Label, textSize, p.Size().Y), vg.Point{X: left + textSize, Y: p.Center().Y})
 
@@ -110,7 +118,7 @@ func (p *panel) drawAxes() {
 		x, label := p.X(p.x.share(t.value)), p.fit(t.label, textSize, width/5)
 		p.StrokeLine2(grid, x, p.Min.Y-3, x, p.Max.Y)
 		if half := p.face(textSize).Width(label) / 2; x-half >= free {
-			p.write(label, textSize, vg.Point{X: min(x, width-half), Y: p.Min.Y - lineGap}, alignCentre)
+			p.write(label, textSize, vg.Point{X: min(x, p.size.Width-half), Y: p.Min.Y - lineGap}, alignCentre)
 			free = x + half + 4
 		}
 	}
