@@ -21,6 +21,9 @@ func (r *rig) wantTrueForecast() {
 	if s.Verdict != "aging" || math.Abs(s.SlopePerSecond/r.leak-1) > 0.05 || math.Abs(s.ExhaustedIn.Estimate/left-1) > 0.05 {
 		r.Fatalf("got %+v %+v; the slope is %g and %g s are left", s, s.ExhaustedIn, r.leak, left)
 	}
+	if g := s.Growth; g == nil || math.Abs(g.Peak/r.memory()-1) > 0.05 || g.ForSeconds < s.SpanSeconds/2 || g.ForSeconds > r.uptime {
+		r.Fatalf("the growth is %+v, with %g bytes in use and %g s seen", g, r.memory(), s.SpanSeconds)
+	}
 }
 
 func TestVerdictWaitsForWarmUpAndSpan(t *testing.T) {

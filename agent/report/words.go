@@ -1,0 +1,104 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"rejuvd/agent/api"
+	"rejuvd/internal/units"
+)
+
+// subject puts a target in words: "the guest db1".
+func subject(target string) string {
+	kind, name, _ := strings.Cut(target, ":")
+	if kind == "spares" {
+		kind = "service"
+	}
+	return strings.TrimSpace("the " + kind + " " + name)
+}
+
+// resource puts a signal's name in words.
+func resource(signal string) string {
+	return cmp.Or(map[string]string{
+		"descriptors": "open files", "file_handles": "open files", "guest_memory": "memory inside the guest",
+		"slab": "kernel memory (slab)", "percpu": "kernel memory (per-CPU)", "vmalloc": "kernel memory (vmalloc)",
+		"swap": "swap space", "cpu_per_load": "CPU use per guest",
+	}[signal], strings.ReplaceAll(signal, "_", " "))
+}
+
+// remedy is the noun for what would be done to a target.
+func remedy(target string) string {
+	kind, _, _ := strings.Cut(target, ":")
+	return cmp.Or(map[string]string{"host": "reboot", "guest": "renewal", "spares": "switch-over"}[kind], "restart")
+}
+
+func capital(text string) string {
+	initial, size := utf8.DecodeRuneInString(text)
+	if size == 0 {
+		return ""
+	}
+	return string(unicode.ToUpper(initial)) + text[size:]
+}
+
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return capital(strings.TrimSuffix(text, ".")) + "."
+}
+
+func date(t time.Time) string { return t.UTC().Format("2 Jan 2006 15:04") }
+
+// chance claims no precision at either end.
+func chance(share float64) string {
+	switch {
+	case share < 0.001:
+		return "under 0.1%"
+	case share > 0.99:
+		return "over 99%"
+	}
+	return strconv.FormatFloat(100*share, 'g', 2, 64) + "%"
+}
+
+func count(n int, noun string) string { return units.Counted(float64(n), noun) }
+
+func times(n int) string {
+	if n == 1 {
+		return "once"
+	}
+	return count(n, "time")
+}
+
+// list joins with commas and a last "and".
+func list(items []string) string {
+	if last := len(items) - 1; last > 0 {
+		return strings.Join(items[:last], ", ") + " and " + items[last]
+	}
+	return strings.Join(items, "")
+}
+
+func runsOut(f *api.Forecast) string {
+	if f.Estimate <= 0 {
+		return "now"
+	}
+	return "in about " + units.Span(f.Estimate)
+}
+
+// interval is a forecast's range, or "" if its ends round to the same.
+func interval(f *api.Forecast) string {
+	low := units.Span(f.Low)
+	if f.High == nil {
+		return low + " or more"
+	}
+	if high := units.Span(*f.High); high != low {
+		return fmt.Sprintf("%s to %s", low, high)
+	}
+	return ""
+}
+
+func rate(s api.Signal) string { return s.Unit.RateOver(s.SlopePerSecond, s.SpanSeconds) }
