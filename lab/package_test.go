@@ -52,8 +52,8 @@ type deb struct{ path, version, commit string }
 func (c clone) build(t *testing.T, n *Nested) deb {
 	name := "rejuvd_" + c.version(t) + "-1_amd64.deb"
 	c.run(t, "make", "package", "ARCHES=amd64")
-	n.Put(t, filepath.Join(string(c), "dist", name), "/tmp/"+name)
-	return deb{"/tmp/" + name, c.version(t), c.head(t)}
+	n.Put(t, filepath.Join(string(c), "dist", name), "/root/"+name)
+	return deb{"/root/" + name, c.version(t), c.head(t)}
 }
 
 func TestSlowPackageVersions(t *testing.T) {
