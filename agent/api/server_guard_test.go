@@ -107,12 +107,12 @@ type crowd struct {
 	next chan httpserver.Client
 }
 
-func (c crowd) send(who httpserver.Client, text string) net.Conn {
+func (c crowd) export(who httpserver.Client) net.Conn {
 	conn, err := net.Dial("unix", c.socket)
 	check(c.T, err)
 	c.Cleanup(func() { _ = conn.Close() })
 	c.next <- who
-	_, err = io.WriteString(conn, text)
+	_, err = io.WriteString(conn, "GET /v1/samples HTTP/1.1\r\nHost: rejuvd\r\nConnection: close\r\n\r\n")
 	check(c.T, err)
 	return conn
 }
@@ -130,27 +130,26 @@ func TestExportsThatNobodyReadsAreBoundedAndLockNobodyOut(t *testing.T) {
 	backend, next := &endless{begun: make(chan struct{}, 4*mostConnections)}, make(chan httpserver.Client)
 	c := crowd{t, serve(t, newServer(backend, func(net.Conn) httpserver.Client { return <-next })), next}
 	root, greedy, other := httpserver.Client{Name: "0", Trusted: true}, httpserver.Client{Name: "1001"}, httpserver.Client{Name: "1002"}
-	const export = "GET /v1/samples HTTP/1.1\r\nHost: rejuvd\r\nConnection: close\r\n\r\n"
 	status := func() error { _, err := c.Status(t.Context()); return err }
 	history := func() error { _, err := c.History(t.Context(), Filter{}); return err }
 
 	stall := func(who httpserver.Client, n int) {
 		for range n {
-			c.send(who, export)
+			c.export(who)
 			<-backend.begun
 		}
 	}
 	stall(greedy, 2)
-	waiting := []net.Conn{c.send(greedy, export)}
+	waiting := []net.Conn{c.export(greedy)}
 	c.as(greedy, status)
 	c.as(other, history)
 	stall(other, 2)
 	for i := range 20 {
-		waiting = append(waiting, c.send(httpserver.Client{Name: fmt.Sprint(2000 + i)}, export))
+		waiting = append(waiting, c.export(httpserver.Client{Name: fmt.Sprint(2000 + i)}))
 	}
 	c.as(root, history)
 	stall(root, 4)
-	waiting = append(waiting, c.send(root, export))
+	waiting = append(waiting, c.export(root))
 	c.as(root, status)
 	c.as(root, func() error { _, err := c.Abort(t.Context()); return err })
 
