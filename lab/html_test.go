@@ -44,7 +44,7 @@ func TestHTMLReportInChromium(t *testing.T) {
 		}
 		page := h.Run(t, append([]string{"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"}, a.Command("report")...)...)
 		must(t, os.WriteFile(report, []byte(page), 0o600))
-		return Expect(strings.Contains(page, "The service ovs has been growing in open files"), "the verdict has gone again")
+		return Expect(strings.Contains(page, "The service ovs shows steady growth in open files"), "the verdict has gone again")
 	})
 
 	frames := filepath.Join(h.Dir, "frames.html")

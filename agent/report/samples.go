@@ -52,7 +52,7 @@ func gatherPlots(ctx context.Context, daemon Daemon, signals []api.Signal, actio
 				runs = append(runs, series.Samples)
 			}
 		}
-		if len(runs) > 0 {
+		if len(runs) > 1 || len(runs) == 1 && len(runs[0]) > 1 { // one sample makes no plot
 			lines := condense(runs)
 			plots = append(plots, plot{Signal: signal, Lines: lines, Cures: cures(signal, actions, lines[0][0].At)})
 		}

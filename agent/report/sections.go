@@ -130,7 +130,7 @@ func (r *reboot) block() block {
 
 func (r *Report) actions() []block {
 	if r.Actions.Total == 0 {
-		return oneLine("No action is on record for this period.")
+		return oneLine("No action is on record" + r.period() + ".")
 	}
 	actions := table{Head: []string{"When", "What was done", "Effect", "Outcome"}}
 	for _, a := range r.Actions.Shown {
@@ -177,7 +177,7 @@ func (a action) effect() cell {
 
 func (r *Report) failures() []block {
 	if r.Failures.Total == 0 {
-		return oneLine("No crash or hang is on record for this period.")
+		return oneLine("No crash or hang is on record" + r.period() + ".")
 	}
 	failures := table{Head: []string{"When", "Where", "After", "Evidence"}}
 	for _, e := range r.Failures.Shown {

@@ -38,7 +38,7 @@ func (r *Report) summarise(status api.Status) {
 	}
 	if r.Failures.Total > 0 {
 		last := r.Failures.Shown[0]
-		r.say("The record has %s; the last was of %s, on %s.", count(r.Failures.Total, "failure"), subject(last.Target), date(*last.EndedAt))
+		r.say("The record has %s%s; the last was of %s, on %s.", count(r.Failures.Total, "failure"), r.period(), subject(last.Target), date(*last.EndedAt))
 	}
 	if hold := status.Hold; hold != nil {
 		r.say("An operator has kept rejuvd from acting since %s.", date(hold.Since))
@@ -67,13 +67,13 @@ func (r *Report) headline(aging []api.Signal) string {
 	case len(aging) == 0 && r.Verdicts[estimator.Unknown] > 0:
 		return "Nothing is seen to age so far."
 	case len(aging) == 0:
-		return "Nothing on this host is aging."
+		return "Nothing on this host is seen to age."
 	}
 	worst := aging[0]
 	if worst.ExhaustedIn == nil {
 		return fmt.Sprintf("%s shows steady growth in %s.", capital(subject(worst.Target)), resource(worst.Signal))
 	}
-	return fmt.Sprintf("%s runs out of %s %s.", capital(subject(worst.Target)), resource(worst.Signal), runsOut(worst.ExhaustedIn))
+	return fmt.Sprintf("Left alone, %s runs out of %s %s.", subject(worst.Target), resource(worst.Signal), runsOut(worst.ExhaustedIn))
 }
 
 func (r *Report) sayWhyNothingAges(signals []api.Signal) {
@@ -94,18 +94,18 @@ func (r *Report) sayWhyNothingAges(signals []api.Signal) {
 }
 
 func growthOf(s api.Signal) string {
-	text := fmt.Sprintf("%s has been growing in %s", capital(subject(s.Target)), resource(s.Signal))
+	text := fmt.Sprintf("%s shows steady growth in %s: %s", capital(subject(s.Target)), resource(s.Signal), rate(s))
 	if s.Growth != nil {
 		text += " for " + units.Span(s.Growth.ForSeconds)
 	}
-	text += fmt.Sprintf(", by %s, and is now at %s.", rate(s), s.Unit.Amount(s.Value))
+	text += fmt.Sprintf(", to %s now.", s.Unit.Amount(s.Value))
 	if s.Culprit != "" {
 		text += fmt.Sprintf(" The growth is in %s.", subject(s.Culprit))
 	}
 	if s.ExhaustedIn == nil || s.Limit == nil {
 		return text + " It has no known limit to run into."
 	}
-	text += fmt.Sprintf(" Left alone, it reaches its limit of %s %s", s.Unit.Amount(*s.Limit), runsOut(s.ExhaustedIn))
+	text += fmt.Sprintf(" That reaches the limit of %s %s", s.Unit.Amount(*s.Limit), runsOut(s.ExhaustedIn))
 	if within := interval(s.ExhaustedIn); within != "" {
 		text += " (" + within + ")"
 	}
@@ -142,6 +142,14 @@ var outcomes = [...]struct{ name, words, tone string }{
 	{"aborted", "rolled back", toneQuiet}, {"running", "under way", toneQuiet},
 }
 
+// period ends a phrase about the past.
+func (r *Report) period() string {
+	if r.SinceSeconds == 0 {
+		return ""
+	}
+	return " in the last " + units.Span(r.SinceSeconds)
+}
+
 func (r *Report) record() string {
 	var parts []string
 	for _, outcome := range outcomes {
@@ -149,12 +157,8 @@ func (r *Report) record() string {
 			parts = append(parts, fmt.Sprint(n, " ", outcome.words))
 		}
 	}
-	period := "so far"
-	if r.SinceSeconds > 0 {
-		period = "in the last " + units.Span(r.SinceSeconds)
-	}
 	last := r.Actions.Shown[0]
-	text := fmt.Sprintf("rejuvd has acted %s %s: %s. The latest action was on %s, %s ago", times(r.Actions.Total), period, list(parts),
+	text := fmt.Sprintf("rejuvd has acted %s%s: %s. The latest action was on %s, %s ago", times(r.Actions.Total), r.period(), list(parts),
 		subject(last.Target), units.Span(max(r.SampledAt.Sub(last.StartedAt).Seconds(), 0)))
 	if changes := last.changes(); len(changes) > 0 {
 		text += " (" + changes[0] + ")"
