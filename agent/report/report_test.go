@@ -53,9 +53,9 @@ func (w written) wantText(t *testing.T, wanted ...string) {
 
 func TestHostWithAPast(t *testing.T) {
 	write(t, oldHost("db1", "web1"), 0).wantText(t,
-		"Left alone, the host runs out of memory in about 14 days.", "20 MiB/day for 20 days, to 500 MiB now", "(11 days to 19 days)", "rejuvd plans a reboot in 10 days.",
+		"Left alone, the host runs out of memory in about 14 days.", "20 MiB/day for 20 days, to 500 MiB now", "(11 to 19 days)", "rejuvd plans a reboot in 10 days.",
 		"12 May 2030 12:00", "90% interval", "limit, 800 MiB", "next 10 days is 3.1%", "2 guests would move",
-		"acted 12 times: 12 worked", "memory 700 MiB → 100 MiB", "web1 is back", "Killed for want of memory.",
+		"acted 12 times: all worked", "memory 700 MiB → 100 MiB", "web1 is back", "Killed for want of memory.",
 		"half its runs would fail within 34 days", "optimal, in force", "17 hours", "draws 212 W", "estimated 40 kWh")
 }
 

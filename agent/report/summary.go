@@ -153,7 +153,9 @@ func (r *Report) period() string {
 func (r *Report) record() string {
 	var parts []string
 	for _, outcome := range outcomes {
-		if n := r.Outcomes[outcome.name]; n > 0 {
+		if n := r.Outcomes[outcome.name]; n > 1 && n == r.Actions.Total {
+			parts = append(parts, "all "+outcome.words)
+		} else if n > 0 {
 			parts = append(parts, fmt.Sprint(n, " ", outcome.words))
 		}
 	}

@@ -2,7 +2,6 @@ package report
 
 import (
 	"cmp"
-	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -95,10 +94,12 @@ func interval(f *api.Forecast) string {
 	if f.High == nil {
 		return low + " or more"
 	}
-	if high := units.Span(*f.High); high != low {
-		return fmt.Sprintf("%s to %s", low, high)
+	high := units.Span(*f.High)
+	if high == low {
+		return ""
 	}
-	return ""
+	_, unit, _ := strings.Cut(high, " ")
+	return strings.TrimSuffix(low, " "+unit) + " to " + high
 }
 
 func rate(s api.Signal) string { return s.Unit.RateOver(s.SlopePerSecond, s.SpanSeconds) }
