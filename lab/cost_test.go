@@ -60,7 +60,7 @@ func daemon(b *testing.B, h *Host, argv ...string) (pid int) {
 	return h.PID(b, file)
 }
 
-// rival is one side of BenchmarkCost, on a host of its own so that libvirtd's work can be told apart.
+// rival is one side of a comparison, on a host of its own so that libvirtd's work can be told apart.
 type rival struct {
 	name     string
 	host     *Host
@@ -82,6 +82,52 @@ func (r rival) scrape() error {
 	return Expect(strings.Contains(all, r.proof), "the metrics of %s lack %s", r.name, r.proof)
 }
 
+// cost is a mean over the rounds: milliseconds of CPU, and MiB.
+type cost struct{ own, libvirtd, resident, anonymous float64 }
+
+func (c cost) cpu() float64 { return c.own + c.libvirtd }
+
+// measure scrapes every side once a second, and is the benchmark's loop.
+func measure(b *testing.B, sides []rival) []cost {
+	for _, side := range sides {
+		Eventually(b, side.name, side.scrape)
+	}
+	ticks := time.Tick(time.Second)
+	round := func() {
+		<-ticks
+		for _, side := range sides {
+			must(b, side.scrape())
+		}
+	}
+	for range warmUpRounds {
+		round()
+	}
+	costs := make([]cost, len(sides))
+	addCPU := func(sign float64) {
+		for i, side := range sides {
+			costs[i].own += sign * 1000 * side.host.Usage(b, side.pids...).CPU.Seconds()
+			costs[i].libvirtd += sign * 1000 * side.host.Usage(b, side.host.PID(b, libvirtdPID)).CPU.Seconds()
+		}
+	}
+	addCPU(-1)
+	for b.Loop() {
+		round()
+		for i, side := range sides {
+			usage := side.host.Usage(b, side.pids...)
+			costs[i].resident += usage.Resident
+			costs[i].anonymous += usage.Anonymous
+		}
+	}
+	addCPU(1)
+	for i, sum := range costs {
+		n := float64(b.N)
+		c := cost{sum.own / n, sum.libvirtd / n, sum.resident / n, sum.anonymous / n}
+		b.Logf("%s: %.1f ms a round, and %.1f in libvirtd; %.1f MiB resident, of which %.1f anonymous", sides[i].name, c.own, c.libvirtd, c.resident, c.anonymous)
+		costs[i] = c
+	}
+	return costs
+}
+
 // BenchmarkCost sets the agent, with a year of history, beside the two exporters. An iteration is a round.
 func BenchmarkCost(b *testing.B) {
 	const guests = 12
@@ -99,43 +145,8 @@ func BenchmarkCost(b *testing.B) {
 		{"exporters", theirs, []int{daemon(b, theirs, "prometheus-node-exporter"), daemon(b, theirs, "prometheus-libvirt-exporter")},
 			[]func() (string, error){theirs.Scraper(b, 9100), theirs.Scraper(b, 9177)}, `"guest12"`},
 	}
-	for _, side := range sides {
-		Eventually(b, side.name, side.scrape)
-	}
-	ticks := time.Tick(time.Second)
-	round := func() {
-		<-ticks
-		for _, side := range sides {
-			must(b, side.scrape())
-		}
-	}
-	for range warmUpRounds {
-		round()
-	}
-	var own, libvirtd [2]time.Duration
-	addCPU := func(sign time.Duration) {
-		for i, side := range sides {
-			own[i] += sign * side.host.Usage(b, side.pids...).CPU
-			libvirtd[i] += sign * side.host.Usage(b, side.host.PID(b, libvirtdPID)).CPU
-		}
-	}
-	var resident, anonymous [2]float64
-	addCPU(-1)
-	for b.Loop() {
-		round()
-		for i, side := range sides {
-			usage := side.host.Usage(b, side.pids...)
-			resident[i] += usage.Resident
-			anonymous[i] += usage.Anonymous
-		}
-	}
-	addCPU(1)
-	rounds := float64(b.N)
-	for i, side := range sides {
-		b.Logf("%s: %.1f ms a round, and %.1f in libvirtd; %.1f MiB resident, of which %.1f anonymous", side.name,
-			1000*own[i].Seconds()/rounds, 1000*libvirtd[i].Seconds()/rounds, resident[i]/rounds, anonymous[i]/rounds)
-	}
-	cpu, memory := float64(own[0]+libvirtd[0])/float64(own[1]+libvirtd[1]), resident[0]/resident[1]
+	costs := measure(b, sides)
+	cpu, memory := costs[0].cpu()/costs[1].cpu(), costs[0].resident/costs[1].resident
 	b.ReportMetric(100*cpu, "%cpu")
 	b.ReportMetric(100*memory, "%memory")
 	b.ReportMetric(start.Seconds(), "start-s")

@@ -29,6 +29,8 @@ type Host struct {
 	// agent is set by StartAgent, and agentEnd waits for its process, if it has one.
 	agent    *Agent
 	agentEnd func() Result
+	// agentPrefix is a command that executes the agent.
+	agentPrefix []string
 }
 
 // StartHost starts a host that runs virtlogd and libvirtd.

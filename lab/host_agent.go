@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -55,8 +56,8 @@ func (h *Host) Configure(t testing.TB, config string) {
 // ResumeAgent starts the agent again after it was stopped or killed.
 func (h *Host) ResumeAgent(t testing.TB) {
 	t.Helper()
-	h.agentEnd = h.Background("sh", "-c", `echo $$ >"$1"; exec "$0" run --config "$2" 2>>"$3"`,
-		binary, h.agentFile("pid"), h.agentFile("toml"), h.agentFile("log"))
+	h.agentEnd = h.Background(slices.Concat(h.agentPrefix, []string{"sh", "-c", `echo $$ >"$1"; exec "$0" run --config "$2" 2>>"$3"`,
+		binary, h.agentFile("pid"), h.agentFile("toml"), h.agentFile("log")})...)
 	Eventually(t, "the agent to answer", func() error { return h.agent.Try("status").Err() })
 }
 

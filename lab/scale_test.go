@@ -1,0 +1,79 @@
+//go:build lab
+
+package lab
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"rejuvd/agent/api"
+)
+
+// crowd returns a libvirt URI with so many guests of the test driver, and a /proc with a QEMU for each.
+// Its files lead to the real ones under PROC/real, so that each of those costs as much to read as the model.
+func crowd(b *testing.B, h *Host, model *Guest, guests int) (uri, proc string) {
+	proc = scratch(b)
+	must(b, os.Mkdir(proc+"/real", 0o755))
+	for name := range strings.FieldsSeq("self sys cgroups meminfo pressure slabinfo stat uptime vmstat zoneinfo") {
+		must(b, os.Symlink("real/"+name, filepath.Join(proc, name)))
+	}
+	node, pid := "<node>", model.PID(b)
+	for i := range guests {
+		uuid, dir := fmt.Sprintf("00000000-0000-4000-8000-%012d", i), filepath.Join(proc, strconv.Itoa(100_000+i))
+		node += fmt.Sprintf("<domain type='test'><name>guest%d</name><uuid>%s</uuid><memory unit='MiB'>16</memory><os><type>hvm</type></os></domain>", i, uuid)
+		must(b, os.Mkdir(dir, 0o755))
+		must(b, os.WriteFile(dir+"/cmdline", []byte("qemu\x00-m\x0016\x00-uuid\x00"+uuid), 0o644))
+		for name := range strings.FieldsSeq("cgroup fd limits maps pagemap stat status") {
+			must(b, os.Symlink(fmt.Sprintf("../real/%d/%s", pid, name), filepath.Join(dir, name)))
+		}
+	}
+	file := filepath.Join(h.Dir, "node.xml")
+	h.WriteFile(b, file, node+"</node>")
+	return "test://" + file, proc
+}
+
+// BenchmarkScale runs an agent with 50 guests beside one with 500, each with two days of history. An iteration is a round.
+func BenchmarkScale(b *testing.B) {
+	sizes := []int{50, 500}
+	var sides []rival
+	for _, guests := range sizes {
+		h := StartHost(b)
+		uri, proc := crowd(b, h, h.StartMicro(b, "model", 16), guests)
+		h.agentPrefix = []string{"unshare", "--mount", "sh", "-c", `mount --bind /proc "$0/real" && mount --rbind "$0" /proc && exec "$@"`, proc}
+		a := h.StartAgent(b, fmt.Sprintf("%s[libvirt]\nuri = %q\n", everySecond, uri))
+		a.AwaitGuests(b, guests)
+		a.AwaitRounds(b, 12)
+		b.Logf("%d guests: a start takes %.2f s", guests, inventHistory(b, h, 2).Seconds())
+		sides = append(sides, rival{fmt.Sprint(guests, " guests"), h, []int{h.AgentPID(b)}, []func() (string, error){h.Scraper(b, agentPort)},
+			fmt.Sprintf(`signal="memory",target="guest:guest%d",verdict="stable"} 1`, guests-1)})
+	}
+	costs := measure(b, sides)
+
+	large := sides[1].host.agent
+	overSocket := median(b, func() error { _, err := api.NewClient(large.socket).Status(b.Context()); return err })
+	command := median(b, func() error { return large.Try("status").Err() })
+	ratio := costs[1].cpu() / costs[0].cpu()
+	b.ReportMetric(ratio, "times")
+	b.ReportMetric(1000*overSocket.Seconds(), "socket-ms")
+	b.ReportMetric(1000*command.Seconds(), "command-ms")
+	if ratio > 12 || command > 50*time.Millisecond {
+		b.Errorf("want at most 12 times the cost, and a status in 50 ms; got %.1f times and %v", ratio, command)
+	}
+}
+
+func median(b *testing.B, call func() error) time.Duration {
+	times := make([]time.Duration, 51)
+	for i := range times {
+		began := time.Now()
+		must(b, call())
+		times[i] = time.Since(began)
+	}
+	slices.Sort(times)
+	return times[len(times)/2]
+}
