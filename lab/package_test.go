@@ -88,7 +88,7 @@ func TestSlowPackageByGoInstall(t *testing.T) {
 		return local.Run(t, append([]string{"env", "--chdir", "/", bin + "/rejuvd"}, args...)...)
 	}
 	contains(t, rejuvd("--version"), "(commit "+commit+", go")
-	contains(t, rejuvd("demo"), "done")
+	contains(t, rejuvd("demo"), "service:leaky is aging")
 }
 
 func contains(t *testing.T, text string, parts ...string) {
@@ -105,7 +105,9 @@ type installation struct {
 }
 
 // packagedConfig lets a test hold a rejuvenation before the evacuation, and after it.
-const packagedConfig = nestedPace + `[hooks]
+const packagedConfig = `[sample]
+interval = "10s"
+[hooks]
 before = ["sh", "-c", "while [ -e /run/wait ]; do sleep 1; done"]
 [rejuvenation]
 reboot = ["/root/reboot"]
