@@ -7,6 +7,7 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	bolterrors "go.etcd.io/bbolt/errors"
 	"golang.org/x/sys/unix"
@@ -25,8 +26,9 @@ const (
 )
 
 const (
-	// maxSeries bounds the memory that ended series take.
-	maxSeries = 20000
+	// maxEndedSeries bounds the memory that ended series take. It holds for each kind of
+	// target, so that guests that come and go never push out the host or services.
+	maxEndedSeries = 4000
 	// endedAfter is the number of missed samples that makes a series count as ended.
 	endedAfter = 20
 	// compactBatch is the number of series that a compaction holds in memory, and that it
@@ -55,24 +57,41 @@ func (f *flush) oldestFirst() []*part {
 // makeRoom evicts series that have expired, and ended ones while there is too much.
 func (s *Samples) makeRoom(f *flush) {
 	s.evict(f, func(p *part) bool { return p.newest < s.cutoff })
+	s.evictSurplus(f)
 	s.evictEnded(f, f.share(evictAbove))
 	if f.coarseness > 0 && f.bytes() < f.share(refineBelow) {
 		f.coarseness--
 	}
 }
 
+func (s *Samples) evictSurplus(f *flush) {
+	if len(f.parts) <= maxEndedSeries {
+		return
+	}
+	ofKind, unwanted := map[string]int{}, map[*part]bool{}
+	for _, p := range slices.Backward(f.oldestFirst()) {
+		if f.ended(p) {
+			kind, _, _ := strings.Cut(p.key.Target, ":")
+			if ofKind[kind]++; ofKind[kind] > maxEndedSeries {
+				unwanted[p] = true
+			}
+		}
+	}
+	s.evict(f, func(p *part) bool { return unwanted[p] })
+}
+
 func (s *Samples) evictEnded(f *flush, budget int64) {
-	total, count := f.bytes(), len(f.parts)
-	if total <= budget && count <= maxSeries {
+	total := f.bytes()
+	if total <= budget {
 		return
 	}
 	unwanted := map[*part]bool{}
 	for _, p := range f.oldestFirst() {
-		if !f.ended(p) || total <= budget && count <= maxSeries {
+		if !f.ended(p) || total <= budget {
 			break
 		}
 		unwanted[p] = true
-		total, count = total-p.bytes(), count-1
+		total -= p.bytes()
 	}
 	s.evict(f, func(p *part) bool { return unwanted[p] })
 }
