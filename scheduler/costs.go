@@ -11,8 +11,8 @@ import (
 // Outage is a mean time out of service, which may grow with the guest count.
 type Outage struct{ Fixed, PerGuest float64 }
 
-// At is the outage with so many guests.
-func (o Outage) At(guests float64) float64 { return o.Fixed + o.PerGuest*guests }
+// at is the outage with so many guests.
+func (o Outage) at(guests float64) float64 { return o.Fixed + o.PerGuest*guests }
 
 // Costs are what a rejuvenation and a failure take. Start from HostCosts or ServiceCosts.
 type Costs struct {
@@ -44,7 +44,7 @@ func ServiceCosts(downtime float64) Costs {
 
 // outages are those at a guest count, weighted as the costs ask.
 func (c Costs) outages(guests float64, load learn.Load) (rejuvenation, failure float64) {
-	rejuvenation, failure = c.Rejuvenation.At(guests), c.Failure.At(guests)
+	rejuvenation, failure = c.Rejuvenation.at(guests), c.Failure.at(guests)
 	if guests == 0 {
 		rejuvenation += c.EmptyRejuvenation
 	}

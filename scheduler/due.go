@@ -108,7 +108,7 @@ func (s *Strategy) counted(p learn.Progress) float64 {
 // threshold is the one for the present load. Within windows Optimal cannot count on meeting the load that it waits for.
 func (r Rules) threshold(target Target) float64 {
 	s := target.Strategy
-	age := s.Threshold(target.Phase, target.Guests, target.PeersHaveRoom)
+	age := s.threshold(target.Phase, target.Guests, target.PeersHaveRoom)
 	if s.thresholds != nil && len(r.Windows.Windows) > 0 {
 		return min(age, s.anyLoad)
 	}

@@ -43,7 +43,7 @@ type GuestPlan struct {
 // SolveGuest ranks a guest's fates and finds its renewal interval. A cold start costs the most, but it also renews the guest.
 // Of the policy it heeds only LeastInterval, and the name Forecast. Like Solve it is slow, but only for a guest that ages.
 func SolveGuest(ctx context.Context, known learn.Knowledge, costs GuestCosts, policy Policy) (plan GuestPlan, err error) {
-	plan.Strategy = &Strategy{Policy: Policy{Name: Fixed, LeastInterval: policy.LeastInterval}, Known: known, Costs: costs.Renewal}
+	plan.Strategy = &Strategy{Policy: Policy{Name: Fixed, LeastInterval: policy.LeastInterval}, Known: known, costs: costs.Renewal}
 	ages, interval := known.Lifetime.Rising(), 0.0
 	// With no reboot planned, the fates are compared as for a monthly one.
 	period := cmp.Or(costs.HostInterval, 30*units.Day)

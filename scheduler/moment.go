@@ -105,8 +105,8 @@ func (r Rules) costRate(in float64, target Target) float64 {
 	if life.Rising() && life.Basis != learn.ByTrend || s.Policy.Name == Optimal && life.Rising() {
 		risk = life.Risk(0, target.Progress.Age+in*speed)
 	}
-	rejuvenation, _ := s.Costs.outages(guests, s.Known.Load)
-	_, failure := s.Costs.outages(s.Known.Load.Mean, s.Known.Load)
-	cost := (1-risk)*(rejuvenation+s.Costs.RejuvenationCost) + risk*(failure+s.Costs.FailureCost)
+	rejuvenation, _ := s.costs.outages(guests, s.Known.Load)
+	_, failure := s.costs.outages(s.Known.Load.Mean, s.Known.Load)
+	cost := (1-risk)*(rejuvenation+s.costs.RejuvenationCost) + risk*(failure+s.costs.FailureCost)
 	return cost / ((target.Progress.Uptime + in) * (1 - risk/(life.Shape+1)))
 }

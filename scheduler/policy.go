@@ -30,8 +30,8 @@ const (
 	None PolicyName = "none"
 )
 
-// PolicyNames lists the policies that can be chosen, the default first.
-func PolicyNames() []PolicyName {
+// policyNames lists the policies that can be chosen, the default first.
+func policyNames() []PolicyName {
 	return []PolicyName{Optimal, Fixed, Variable, Idle, TwoThreshold, Reliability, Forecast}
 }
 
@@ -61,12 +61,12 @@ type Policy struct {
 	SkipEmpty bool
 }
 
-// Validate names the first value that is impossible.
-func (p Policy) Validate() error {
+// validate names the first value that is impossible.
+func (p Policy) validate() error {
 	isTime := func(t float64) bool { return t >= 0 && !math.IsInf(t, 1) }
 	switch {
-	case !slices.Contains(PolicyNames(), cmp.Or(p.Name, Optimal)):
-		return fmt.Errorf("there is no policy %q; choose one of %q", p.Name, PolicyNames())
+	case !slices.Contains(policyNames(), cmp.Or(p.Name, Optimal)):
+		return fmt.Errorf("there is no policy %q; choose one of %q", p.Name, policyNames())
 	case !isTime(p.Interval) || !isTime(p.Deadline) || !isTime(p.LeastInterval) || p.QuietGuests < 0:
 		return errors.New("the interval, the deadline, the least interval and the quiet guest count must each be 0 or more")
 	case p.Deadline > 0 && p.Deadline < p.Interval:

@@ -17,8 +17,8 @@ type Strategy struct {
 	// Policy has its defaults filled in, and the interval and deadline that were found. They are 0 where there are none.
 	Policy Policy
 	Known  learn.Knowledge
-	Costs  Costs
 
+	costs Costs
 	given bool
 	// thresholds are Optimal's, by phase and level.
 	thresholds []float64
@@ -29,11 +29,11 @@ type Strategy struct {
 // Solve works out a policy. It is the slow step, up to a second or so: run it in the background after each
 // Fit, and put the result in Target.Strategy. After an error, keep the last strategy; the forecast needs none.
 func Solve(ctx context.Context, known learn.Knowledge, costs Costs, policy Policy) (*Strategy, error) {
-	if err := policy.Validate(); err != nil {
+	if err := policy.validate(); err != nil {
 		return nil, err
 	}
 	policy.Name, policy.Reliability = cmp.Or(policy.Name, Optimal), cmp.Or(policy.Reliability, usualReliability)
-	s := &Strategy{Policy: policy, Known: known, Costs: costs, given: policy.given()}
+	s := &Strategy{Policy: policy, Known: known, costs: costs, given: policy.given()}
 	if !s.given {
 		s.Policy.Interval, s.Policy.Deadline = 0, 0
 		if err := s.optimise(ctx); err != nil {
@@ -56,7 +56,7 @@ func (s *Strategy) optimise(ctx context.Context) error {
 		p.Interval = s.Known.Lifetime.Quantile(1 - p.Reliability)
 		return nil
 	}
-	h := modelOf(s.Known, s.Costs, *p)
+	h := modelOf(s.Known, s.costs, *p)
 	timer := h.VariableTimer()
 	if p.Name == Fixed {
 		timer = s.fixedTimer(h)
@@ -93,9 +93,9 @@ func (s *Strategy) fixedTimer(h workload.Host) workload.Timer {
 // Plans says that the policy has times of its own, beside the forecast.
 func (s *Strategy) Plans() bool { return s.Policy.Interval > 0 || s.thresholds != nil }
 
-// Threshold is the effective age (for Fixed, the uptime) at which the policy is due under a load. It is +Inf for never.
+// threshold is the effective age (for Fixed, the uptime) at which the policy is due under a load. It is +Inf for never.
 // An unknown guest count is taken as the highest.
-func (s *Strategy) Threshold(phase, guests int, peersHaveRoom bool) float64 {
+func (s *Strategy) threshold(phase, guests int, peersHaveRoom bool) float64 {
 	p := &s.Policy
 	if guests < 0 {
 		guests = math.MaxInt32
@@ -131,13 +131,13 @@ func (s *Strategy) Compare(ctx context.Context) (rows []Expectation, err error) 
 	if !s.Known.Lifetime.Fitted() {
 		return nil, nil
 	}
-	for _, name := range slices.Insert(PolicyNames(), 0, None) {
+	for _, name := range slices.Insert(policyNames(), 0, None) {
 		other, policy := s, s.Policy
 		if name != policy.Name {
 			if policy.Name, policy.Interval, policy.Deadline = name, 0, 0; name == None {
 				policy.Name = Forecast
 			}
-			if other, err = Solve(ctx, s.Known, s.Costs, policy); err != nil {
+			if other, err = Solve(ctx, s.Known, s.costs, policy); err != nil {
 				return nil, err
 			}
 		}
@@ -152,7 +152,7 @@ func (s *Strategy) Compare(ctx context.Context) (rows []Expectation, err error) 
 }
 
 func (s *Strategy) measure(ctx context.Context, catches bool) (workload.Measures, error) {
-	h, levels, life := modelOf(s.Known, s.Costs, s.Policy), levelsOf(s.Known.Load), s.Known.Lifetime
+	h, levels, life := modelOf(s.Known, s.costs, s.Policy), levelsOf(s.Known.Load), s.Known.Lifetime
 	if catches && life.Projected > 0 {
 		caught := float64(life.Projected) / float64(life.Projected+life.Failures)
 		for i := range h.RepairHours {
@@ -170,7 +170,7 @@ func (s *Strategy) measure(ctx context.Context, catches bool) (workload.Measures
 	for phase := range h.Phases() {
 		for level := range h.Speed {
 			guests := levels.guests(level)
-			age := s.Threshold(phase, guests, float64(guests) <= s.Known.Load.Mean)
+			age := s.threshold(phase, guests, float64(guests) <= s.Known.Load.Mean)
 			thresholds = append(thresholds, max(age, s.Policy.LeastInterval*s.Known.Speed.Usual)/units.Hour)
 		}
 	}

@@ -44,8 +44,8 @@ func TestALargeHostIsDueSoonerTheFewerGuestsItHas(t *testing.T) {
 		Load: learn.Load{Fewest: 400, Most: 700, Mean: 550, Arrivals: []float64{150 / units.Day}, Departure: 1 / units.Day},
 	}
 	s := must(Solve(t.Context(), known, HostCosts(10*units.Minute), Policy{}))
-	if few, many := s.Threshold(0, 480, false), s.Threshold(0, 600, false); few < 10*units.Day || few > 40*units.Day || many < 1.5*few ||
-		s.Threshold(0, learn.UnknownGuests, false) < many || s.Threshold(9, 0, false) > few {
+	if few, many := s.threshold(0, 480, false), s.threshold(0, 600, false); few < 10*units.Day || few > 40*units.Day || many < 1.5*few ||
+		s.threshold(0, learn.UnknownGuests, false) < many || s.threshold(9, 0, false) > few {
 		t.Errorf("it is due at %s with 480 guests, and at %s with 600", units.Span(few), units.Span(many))
 	}
 }
@@ -60,7 +60,7 @@ func randomStrategies(t *testing.T) (all []*Strategy) {
 		if known.Lifetime.Basis = basis; basis == learn.ByTrend {
 			known.Week = slices.Repeat([]float64{1, 3}, 84)
 		}
-		for i, name := range PolicyNames() {
+		for i, name := range policyNames() {
 			policy := Policy{Name: name, LeastInterval: float64(10 * (i % 3)), SkipEmpty: basis == learn.ByFailures}
 			all = append(all, must(Solve(t.Context(), known, Costs{Rejuvenation: Outage{PerGuest: 0.01}, Failure: Outage{Fixed: 0.5}, RejuvenationCost: 0.01}, policy)))
 		}

@@ -44,7 +44,7 @@ func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 		lives: w.stream(lifeStream), repairs: w.stream(repairStream), reboots: w.stream(rebootStream),
 	}
 	if r.watches {
-		r.leak = &leak{settings: w.Agent.detector(), random: w.stream(noiseStream), perAge: leakPerScale / w.truth.Lifetime.Scale}
+		r.leak = &leak{settings: w.agent.detector(), random: w.stream(noiseStream), perAge: leakPerScale / w.truth.Lifetime.Scale}
 	}
 	r.doom = r.lives.ExpFloat64()
 	r.boot()
@@ -68,7 +68,7 @@ func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 	}
 	result := r.tally.row(r.name)
 	if result.Rejuvenations == 0 && r.name != "none" {
-		result.Note = w.Agent.Rules.Decide(r.target()).Explanation()
+		result.Note = w.agent.rules.Decide(r.target()).Explanation()
 	}
 	return result, nil
 }
@@ -79,8 +79,8 @@ func (r *run) solve(ctx context.Context) (err error) {
 		known = r.record.Fit(learn.Prior{})
 		r.fitAt, r.fitAfter = max(r.now*refitGrowth, r.now+r.tally.span/1000), r.failures*refitGrowth
 	}
-	r.strategy, err = scheduler.Solve(ctx, known, r.Agent.Costs, scheduler.Policy{
-		Name: r.policy, Interval: r.Intervals[r.name], LeastInterval: r.Agent.LeastInterval,
+	r.strategy, err = scheduler.Solve(ctx, known, r.agent.costs, scheduler.Policy{
+		Name: r.policy, Interval: r.Intervals[r.name],
 		SkipEmpty: r.name == pausedRow || r.policy == scheduler.Optimal && !r.Host.RejuvenateWhenIdle,
 	})
 	return err
@@ -89,7 +89,7 @@ func (r *run) solve(ctx context.Context) (err error) {
 func (r *run) target() scheduler.Target {
 	known, guests := &r.strategy.Known, r.load.guests()
 	target := scheduler.Target{Strategy: r.strategy, Guests: guests, PeersHaveRoom: float64(guests) <= r.truth.Load.Mean}
-	if r.Trace != nil || len(r.Agent.Rules.Windows.Windows) > 0 {
+	if r.Trace != nil || len(r.agent.rules.Windows.Windows) > 0 {
 		target.Now = r.load.wall()
 	}
 	if r.watches {
@@ -110,7 +110,7 @@ func (r *run) target() scheduler.Target {
 func (r *run) decide() (wait float64, acts bool) {
 	// overshoot carries the host past a threshold that rounding would leave it just short of.
 	const overshoot = 1e-9
-	rules, target := &r.Agent.Rules, r.target()
+	rules, target := &r.agent.rules, r.target()
 	if lull := rules.Lull(target); lull > 0 {
 		return lull + overshoot*(r.now+1), false
 	}
@@ -166,7 +166,7 @@ func (r *run) restart(failed bool) {
 	r.tally.add(r.now, hours*units.Hour, guests, failed)
 	r.load.outage(hours * units.Hour)
 	r.now += hours * units.Hour
-	if rules := r.Agent.Rules; !failed && rules.BudgetPeriod > 0 {
+	if rules := r.agent.rules; !failed && rules.BudgetPeriod > 0 {
 		r.rebooted = append(r.rebooted[max(0, len(r.rebooted)-rules.Budget):], r.now)
 	}
 	// What is left of an exponential doom is again exponential, unless the policy has peeked at it.

@@ -29,17 +29,16 @@ type Scenario struct {
 	Rows []string
 	// Intervals gives the timers of some rows their interval in seconds. The others find their best.
 	Intervals map[string]float64
-	// Agent is nil for no gates, and no costs but the host's own.
-	Agent *Agent
+	// agent is nil for no gates, and no costs but the host's own.
+	agent *agent
 }
 
-// Agent is the settings of the simulated agent.
-type Agent struct {
-	Rules scheduler.Rules
-	// Costs are what the scheduler is told. The outages are always those of the host.
-	Costs           scheduler.Costs
-	LeastInterval   float64
-	WarmUp, MinSpan float64
+// agent is the settings of the simulated agent.
+type agent struct {
+	rules scheduler.Rules
+	// costs are what the scheduler is told. The outages are always those of the host.
+	costs           scheduler.Costs
+	warmUp, minSpan float64
 }
 
 // Result has a row for each policy.
@@ -135,7 +134,7 @@ func Run(ctx context.Context, s Scenario) (Result, error) {
 }
 
 // ungated has no budget and the model's own costs. It keeps the daemon's defaults for the detector and the forecast.
-func ungated(p workload.HostParams, meanGuests float64) *Agent {
+func ungated(p workload.HostParams, meanGuests float64) *agent {
 	const minSpan = 6 * units.Hour
 	costs := scheduler.Costs{
 		Rejuvenation:      scheduler.Outage{PerGuest: p.RejuvenationHoursPerGuest * units.Hour},
@@ -147,12 +146,12 @@ func ungated(p workload.HostParams, meanGuests float64) *Agent {
 		costs.RejuvenationCost /= cmp.Or(meanGuests, 1)
 		costs.FailureCost /= cmp.Or(meanGuests, 1)
 	}
-	return &Agent{
-		Rules: scheduler.Rules{Remedy: "reboot", Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: minSpan / 4, Budget: math.MaxInt},
-		Costs: costs, WarmUp: 30 * units.Minute, MinSpan: minSpan,
+	return &agent{
+		rules: scheduler.Rules{Remedy: "reboot", Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: minSpan / 4, Budget: math.MaxInt},
+		costs: costs, warmUp: 30 * units.Minute, minSpan: minSpan,
 	}
 }
 
-func (a *Agent) detector() estimator.Settings {
-	return estimator.Settings{WarmUp: a.WarmUp, MinSpan: a.MinSpan, OneRun: true, Unit: units.Bytes, LoadName: "guest"}
+func (a *agent) detector() estimator.Settings {
+	return estimator.Settings{WarmUp: a.warmUp, MinSpan: a.minSpan, OneRun: true, Unit: units.Bytes, LoadName: "guest"}
 }

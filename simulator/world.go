@@ -49,8 +49,8 @@ func newWorld(s Scenario) (*world, error) {
 	}
 	w := &world{Scenario: s, host: host}
 	changes := w.survey()
-	if w.Agent == nil {
-		w.Agent = ungated(s.Host, w.truth.Load.Mean)
+	if w.agent == nil {
+		w.agent = ungated(s.Host, w.truth.Load.Mean)
 	}
 	life := w.truth.Lifetime
 	failures := w.truth.Speed.Usual / (life.Scale * math.Gamma(1+1/life.Shape))

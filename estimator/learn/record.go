@@ -75,15 +75,15 @@ type state struct {
 // Begin starts an epoch that has already lasted for uptime, unwatched. It does nothing if that epoch
 // is the running one. Any other that still runs ends as clean.
 func (r *Record) Begin(id uint64, uptime float64) {
-	if running, is := r.Running(); is && running == id {
+	if running, is := r.running(); is && running == id {
 		return
 	}
 	r.End(false)
 	r.state.Running = &epoch{ID: id, Runs: 1, Before: sane(uptime)}
 }
 
-// Running gives the id of the epoch that has begun and not ended, if there is one.
-func (r *Record) Running() (id uint64, is bool) {
+// running gives the id of the epoch that has begun and not ended, if there is one.
+func (r *Record) running() (id uint64, is bool) {
 	if r.state.Running == nil {
 		return 0, false
 	}

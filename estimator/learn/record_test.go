@@ -55,7 +55,7 @@ func play(r *Record, random *rand.Rand, rounds int, absurd bool) {
 		return random.ExpFloat64() * units.Hour
 	}
 	for range rounds {
-		if _, runs := r.Running(); !runs || random.IntN(20) == 0 {
+		if _, runs := r.running(); !runs || random.IntN(20) == 0 {
 			r.End(random.IntN(2) == 0)
 			r.Begin(random.Uint64(), number())
 		}

@@ -24,9 +24,9 @@ func (s sample) steps() (steps []Step) {
 // distance is Kolmogorov's, up to the longest time observed.
 func (s sample) distance(w Weibull) float64 {
 	steps := s.steps()
-	gap := math.Abs(w.CDF(s.longest()) - steps[len(steps)-1].After)
+	gap := math.Abs(w.cdf(s.longest()) - steps[len(steps)-1].After)
 	for _, step := range steps {
-		fitted := w.CDF(step.Time)
+		fitted := w.cdf(step.Time)
 		gap = max(gap, fitted-step.Before, step.After-fitted)
 	}
 	return gap

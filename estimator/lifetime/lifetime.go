@@ -17,8 +17,8 @@ type Observation struct {
 // Weibull has the survival function exp(-(t/Scale)^Shape).
 type Weibull struct{ Scale, Shape float64 }
 
-// CDF is the probability of a failure by time t.
-func (w Weibull) CDF(t float64) float64 {
+// cdf is the probability of a failure by time t.
+func (w Weibull) cdf(t float64) float64 {
 	return -math.Expm1(-math.Exp(w.Shape * (math.Log(max(t, 0)) - math.Log(w.Scale))))
 }
 

@@ -135,8 +135,8 @@ func TestKaplanMeierRespectsCensoring(t *testing.T) {
 	if got, want := KaplanMeier(observations), []Step{{1, 0, 0.25}, {3, 0.25, 0.625}}; !slices.Equal(got, want) {
 		t.Errorf("%v, want %v", got, want)
 	}
-	if e := mustFit(t, observations); !near(e.Distance, 0.625-e.CDF(3), 1e-12) {
-		t.Errorf("distance %g, want %g", e.Distance, 0.625-e.CDF(3))
+	if e := mustFit(t, observations); !near(e.Distance, 0.625-e.cdf(3), 1e-12) {
+		t.Errorf("distance %g, want %g", e.Distance, 0.625-e.cdf(3))
 	}
 }
 

@@ -197,7 +197,7 @@ func TestATurnGoesToWhoeverWaits(t *testing.T) {
 		_, second := take("b")
 		_, third := take("c")
 		time.AfterFunc(time.Second, first)
-		if _, later := take("c"); !errors.Is(again, ErrBusy) || second != nil || !errors.Is(third, ErrBusy) || later != nil {
+		if _, later := take("c"); !errors.Is(again, errBusy) || second != nil || !errors.Is(third, errBusy) || later != nil {
 			t.Errorf("got %v, %v, %v and %v", again, second, third, later)
 		}
 	})

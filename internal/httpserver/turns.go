@@ -12,8 +12,8 @@ import (
 // longestWait is shorter than Prometheus waits for a scrape.
 const longestWait = 5 * time.Second
 
-// ErrBusy means that no turn came in time.
-var ErrBusy = errors.New("too many requests are under way; try again")
+// errBusy means that no turn came in time.
+var errBusy = errors.New("too many requests are under way; try again")
 
 // Turns bounds the requests that are worked on at once, and so the memory that their answers take.
 type Turns struct {
@@ -42,7 +42,7 @@ func (t *Turns) Take(ctx context.Context) (done func(), err error) {
 		case <-ctx.Done():
 		}
 	}
-	return nil, ErrBusy
+	return nil, errBusy
 }
 
 // try takes a turn and returns nil, or returns what to wait for.

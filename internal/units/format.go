@@ -50,8 +50,8 @@ func (u Unit) Amount(value float64) string {
 	}
 }
 
-// Rate prints a change per second as a change per day: "38 MiB/day".
-func (u Unit) Rate(perSecond float64) string {
+// rate prints a change per second as a change per day: "38 MiB/day".
+func (u Unit) rate(perSecond float64) string {
 	return u.Amount(perSecond*Day) + "/day"
 }
 
@@ -66,7 +66,7 @@ func (u Unit) RateOver(perSecond, spanSeconds float64) string {
 	case spanSeconds < 6*Hour:
 		return u.Amount(perSecond*Hour) + "/h"
 	default:
-		return u.Rate(perSecond)
+		return u.rate(perSecond)
 	}
 }
 

@@ -14,7 +14,7 @@ func TestPrinting(t *testing.T) {
 		{Bytes.Amount(1 << 60), "1024 PiB"}, {Bytes.Amount(math.NaN()), "unknown"},
 		{Seconds.Amount(0), "0 s"}, {Seconds.Amount(0.012), "12 ms"}, {Seconds.Amount(0.9999), "1 s"}, {Seconds.Amount(5e-5), "50 µs"},
 		{Ratio.Amount(0.255), "25.5%"}, {Watts.Amount(180), "180 W"}, {Count.Amount(1024), "1024"},
-		{Bytes.Rate(38 * (1 << 20) / Day), "38 MiB/day"},
+		{Bytes.rate(38 * (1 << 20) / Day), "38 MiB/day"},
 		{Count.RateOver(1, 30), "1/s"}, {Count.RateOver(1, 600), "60/min"}, {Count.RateOver(1, Hour), "3600/h"}, {Count.RateOver(1, Day), "86400/day"},
 		{Span(0.05), "50 ms"}, {Span(0.96), "1 second"}, {Span(45.4), "45 seconds"}, {Span(150), "2.5 minutes"},
 		{Span(Day), "24 hours"}, {Span(6 * Day), "6 days"}, {Span(2.5 * Year), "2.5 years"},

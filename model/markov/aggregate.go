@@ -20,9 +20,9 @@ type level struct {
 // So no group spans a gap that the chain rarely crosses.
 func (c *Chain) basins() *level {
 	const unseen, onPath = -1, -2
-	likeliest, fastest := make([]int32, c.States()), make([]float64, c.States())
-	group := make([]int32, c.States())
-	for to := range int32(c.States()) {
+	likeliest, fastest := make([]int32, c.states()), make([]float64, c.states())
+	group := make([]int32, c.states())
+	for to := range int32(c.states()) {
 		group[to] = unseen
 		sources, rates := c.in.row(to)
 		for k, from := range sources {
@@ -32,7 +32,7 @@ func (c *Chain) basins() *level {
 		}
 	}
 	groups := int32(0)
-	for start := range int32(c.States()) {
+	for start := range int32(c.states()) {
 		end := start
 		for ; group[end] == unseen; end = likeliest[end] {
 			group[end] = onPath
@@ -128,7 +128,7 @@ func (c *Chain) byAggregation(ctx context.Context) ([]float64, error) {
 		c.sweep(x, 6)
 		normalize(x)
 	}
-	return iteration{step: step, depth: 12, patience: 300}.run(ctx, c.States())
+	return iteration{step: step, depth: 12, patience: 300}.run(ctx, c.states())
 }
 
 // balanced checks an iteration's answer. When parts of a chain barely touch, sweeps stand still

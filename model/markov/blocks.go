@@ -18,8 +18,8 @@ type blockSweeper struct {
 
 // byBlocks suits stiff chains. The blocks are runs of states, and there are at least two.
 func (c *Chain) byBlocks(ctx context.Context, starts []int32) ([]float64, error) {
-	s := blockSweeper{starts, newSparse(c.States(), c.States()), make([]*factors, len(starts)-1)}
-	leak := make([]float64, c.States())
+	s := blockSweeper{starts, newSparse(c.states(), c.states()), make([]*factors, len(starts)-1)}
+	leak := make([]float64, c.states())
 	for block := range s.factors {
 		first, end := starts[block], starts[block+1]
 		for to := first; to < end; to++ {
@@ -36,7 +36,7 @@ func (c *Chain) byBlocks(ctx context.Context, starts []int32) ([]float64, error)
 	if err := s.factor(ctx, c, leak); err != nil {
 		return nil, err
 	}
-	return iteration{step: s.sweep, depth: 20, patience: 200}.run(ctx, c.States())
+	return iteration{step: s.sweep, depth: 20, patience: 200}.run(ctx, c.states())
 }
 
 func (s *blockSweeper) factor(ctx context.Context, c *Chain, leak []float64) error {

@@ -47,11 +47,11 @@ func newSparse(rows, entries int) sparse {
 	return sparse{make([]int32, 1, rows+1), make([]int32, 0, entries), make([]float64, 0, entries)}
 }
 
-// States is the number of states.
-func (c *Chain) States() int { return len(c.exit) }
+// states is the number of states.
+func (c *Chain) states() int { return len(c.exit) }
 
-// Arcs is the number of ordered pairs of states with a rate between them.
-func (c *Chain) Arcs() int { return len(c.in.index) }
+// arcs is the number of ordered pairs of states with a rate between them.
+func (c *Chain) arcs() int { return len(c.in.index) }
 
 // Builder collects a chain row by row, from state 0 up. Its zero value is ready to use.
 type Builder struct {

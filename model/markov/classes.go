@@ -12,8 +12,8 @@ var ErrSeveralClasses = errors.New("the chain has no single steady state")
 func (c *Chain) components() (label []int32, count int32) {
 	const unseen, done = 0, 1<<31 - 1
 	type frame struct{ state, arc, number int32 }
-	label = make([]int32, c.States())
-	low := make([]int32, c.States())
+	label = make([]int32, c.states())
+	low := make([]int32, c.states())
 	var path []frame
 	var open []int32
 	var visited int32
@@ -94,11 +94,11 @@ func (c *Chain) recurrent() ([]int32, error) {
 
 // renumbered is the chain on a closed set of states, numbered as they are listed.
 func (c *Chain) renumbered(states []int32) *Chain {
-	place := make([]int32, c.States()) // from 1, so that 0 is outside the set
+	place := make([]int32, c.states()) // from 1, so that 0 is outside the set
 	for i, state := range states {
 		place[state] = int32(i + 1)
 	}
-	part := &Chain{in: newSparse(len(states), c.Arcs()), exit: make([]float64, len(states))}
+	part := &Chain{in: newSparse(len(states), c.arcs()), exit: make([]float64, len(states))}
 	for i, state := range states {
 		part.exit[i] = c.exit[state]
 		sources, rates := c.in.row(state)

@@ -169,11 +169,11 @@ func (f *factors) occupy(x []float64) {
 func (c *Chain) eliminate(ctx context.Context, budget int) ([]float64, error) {
 	const huge = 1e100
 	e := eliminator{budget: budget}
-	f, err := e.factor(ctx, c, 0, int32(c.States()), nil)
+	f, err := e.factor(ctx, c, 0, int32(c.states()), nil)
 	if err != nil {
 		return nil, err
 	}
-	x := make([]float64, c.States())
+	x := make([]float64, c.states())
 	x[f.order[len(x)-1]] = 1
 	for k := len(x) - 2; k >= 0; k-- {
 		inflow := f.in.dot(int32(k), x)

@@ -29,11 +29,11 @@ func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, er
 	if c.fault != nil {
 		return nil, c.fault
 	}
-	if options.Blocks != nil && len(options.Blocks) != c.States() {
-		return nil, fmt.Errorf("the hint gives blocks for %d states, but the chain has %d", len(options.Blocks), c.States())
+	if options.Blocks != nil && len(options.Blocks) != c.states() {
+		return nil, fmt.Errorf("the hint gives blocks for %d states, but the chain has %d", len(options.Blocks), c.states())
 	}
-	if options.Order != nil && len(options.Order) != c.States() {
-		return nil, fmt.Errorf("the hint ranks %d states, but the chain has %d", len(options.Order), c.States())
+	if options.Order != nil && len(options.Order) != c.states() {
+		return nil, fmt.Errorf("the hint ranks %d states, but the chain has %d", len(options.Order), c.states())
 	}
 	states, err := c.recurrent()
 	if err != nil {
@@ -42,14 +42,14 @@ func (c *Chain) SteadyState(ctx context.Context, options Options) ([]float64, er
 	states, _ = inBlocks(states, options.Order)
 	states, starts := inBlocks(states, options.Blocks)
 	closed := c
-	if len(states) < c.States() || !slices.IsSorted(states) {
+	if len(states) < c.states() || !slices.IsSorted(states) {
 		closed = c.renumbered(states)
 	}
 	x, err := closed.solve(ctx, starts)
 	if err != nil {
 		return nil, err
 	}
-	all := make([]float64, c.States())
+	all := make([]float64, c.states())
 	for i, state := range states {
 		all[state] = x[i]
 	}
@@ -90,7 +90,7 @@ const (
 // solve tries the methods on an irreducible chain, cheapest first, until one succeeds.
 func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, err error) {
 	const alwaysExact, oftenExact, mostArcsToEliminate = 800, 5000, 2_000_000
-	if c.States() <= alwaysExact {
+	if c.states() <= alwaysExact {
 		return c.eliminate(ctx, math.MaxInt)
 	}
 	type method struct {
@@ -104,11 +104,11 @@ func (c *Chain) solve(ctx context.Context, blockStarts []int32) (x []float64, er
 	failure := model.ErrNotConverged
 	for _, m := range []method{
 		{suits: len(blockStarts) > 2, run: byBlocks},
-		{suits: c.States() <= oftenExact, exact: true, run: within(quickWorkPerArc * c.Arcs())},
+		{suits: c.states() <= oftenExact, exact: true, run: within(quickWorkPerArc * c.arcs())},
 		{suits: true, run: c.bySweeps},
-		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.Arcs())},
+		{suits: c.arcs() <= mostArcsToEliminate, exact: true, run: within(workPerArc * c.arcs())},
 		{suits: true, run: c.byAggregation},
-		{suits: c.Arcs() <= mostArcsToEliminate, exact: true, run: within(mostWork)},
+		{suits: c.arcs() <= mostArcsToEliminate, exact: true, run: within(mostWork)},
 	} {
 		if !m.suits {
 			continue

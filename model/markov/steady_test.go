@@ -82,9 +82,9 @@ func TestEachMethodAlone(t *testing.T) {
 	mixing, want, _ := clusters(1, 4, 100, 0.1)
 	got, err := mixing.bySweeps(t.Context())
 	agree(t, got, err, want)
-	spare := make([]float64, mixing.States())
+	spare := make([]float64, mixing.states())
 	halves := iteration{step: func(x []float64) { mixing.sweepHalves(x, spare, 2) }, depth: 6, patience: 50}
-	got, err = halves.run(t.Context(), mixing.States())
+	got, err = halves.run(t.Context(), mixing.states())
 	agree(t, got, err, want)
 	stiff, want, _ := clusters(2, 4, 100, 1e-14)
 	got, err = stiff.byBlocks(t.Context(), []int32{0, 100, 200, 300, 400})

@@ -23,7 +23,7 @@ func (c *Chain) sweep(x []float64, passes int) {
 // sweepHalves passes over both halves of the arcs at once, each seeing the other as it was a pass ago.
 // There are always two, so that the answer is the same on any number of cores.
 func (c *Chain) sweepHalves(x, spare []float64, passes int) {
-	middle, _ := slices.BinarySearch(c.in.start, int32(c.Arcs()/2))
+	middle, _ := slices.BinarySearch(c.in.start, int32(c.arcs()/2))
 	copy(spare, x)
 	for range passes {
 		var second sync.WaitGroup
@@ -39,9 +39,9 @@ func (c *Chain) sweepHalves(x, spare []float64, passes int) {
 func (c *Chain) bySweeps(ctx context.Context) ([]float64, error) {
 	const passes, arcsWorthSplitting = 3, 500_000
 	step := func(x []float64) { c.sweep(x, passes) }
-	if c.Arcs() >= arcsWorthSplitting {
-		spare := make([]float64, c.States())
+	if c.arcs() >= arcsWorthSplitting {
+		spare := make([]float64, c.states())
 		step = func(x []float64) { c.sweepHalves(x, spare, passes) }
 	}
-	return iteration{step: step, depth: 8, patience: 60}.run(ctx, c.States())
+	return iteration{step: step, depth: 8, patience: 60}.run(ctx, c.states())
 }

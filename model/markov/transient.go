@@ -20,8 +20,8 @@ func (c *Chain) Transient(ctx context.Context, initial []float64, time float64) 
 	switch {
 	case c.fault != nil:
 		return nil, nil, c.fault
-	case len(initial) != c.States():
-		return nil, nil, fmt.Errorf("the initial distribution has %d states, but the chain has %d", len(initial), c.States())
+	case len(initial) != c.states():
+		return nil, nil, fmt.Errorf("the initial distribution has %d states, but the chain has %d", len(initial), c.states())
 	case !(time >= 0) || math.IsInf(time, 1):
 		return nil, nil, fmt.Errorf("the time %v is impossible; it must be 0 or more", time)
 	}
@@ -37,7 +37,7 @@ func (c *Chain) Transient(ctx context.Context, initial []float64, time float64) 
 	}
 	first, exactly, moreThan := poisson(rate * time)
 	next := make([]float64, len(x))
-	stepsBetweenChecks := 1 + 1<<20/(c.Arcs()+len(x))
+	stepsBetweenChecks := 1 + 1<<20/(c.arcs()+len(x))
 	for step := range first + len(exactly) {
 		if step%stepsBetweenChecks == 0 {
 			if err := model.Checkpoint(ctx, "step %d of %d", step, first+len(exactly)); err != nil {

@@ -106,8 +106,8 @@ func (h Host) settledGuests() (guests int, settles bool) {
 	return h.ConstantGuests, true
 }
 
-// Validate names the first value that is impossible.
-func (h Host) Validate() error {
+// validate names the first value that is impossible.
+func (h Host) validate() error {
 	return cmp.Or(
 		model.Within("max_guests", h.MaxGuests(), 0, MostGuests),
 		model.Within("constant_guests", h.ConstantGuests, 0, h.MaxGuests()),

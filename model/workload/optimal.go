@@ -52,7 +52,7 @@ func (m *system) underThresholds(thresholds []float64) *renewal {
 // better, so long as a rejuvenation costs something, and a failure no less. Where the count never changes,
 // every other count gets the threshold that it would have if it were the constant one.
 func (h Host) Optimal(ctx context.Context) (ThresholdPlan, error) {
-	if err := h.Validate(); err != nil {
+	if err := h.validate(); err != nil {
 		return ThresholdPlan{}, err
 	}
 	l, err := newLoad(ctx, h)

@@ -104,7 +104,7 @@ func (p HostParams) Host() (Host, error) {
 	}
 	if p.ConstantGuests != nil {
 		h.ConstantGuests = most
-		return h, h.Validate()
+		return h, h.validate()
 	}
 	if len(p.ArrivalRates) == 0 {
 		return Host{}, model.BadParam("arrival_rates", "it is empty; give a rate for each phase, or constant_guests")
@@ -113,7 +113,7 @@ func (p HostParams) Host() (Host, error) {
 	if len(h.PhaseSwitchRates) == 0 && h.Phases() > 1 {
 		h.PhaseSwitchRates = slices.Repeat([]float64{1.0 / 12}, h.Phases())
 	}
-	if err := h.Validate(); err != nil {
+	if err := h.validate(); err != nil {
 		return Host{}, err
 	}
 	if guests, settles := h.settledGuests(); settles && guests == 0 && p.DepartureRate == 0 {

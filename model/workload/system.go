@@ -43,7 +43,7 @@ func newSystem(h Host, l load) *system {
 
 // likelySystem covers the guest counts that matter in the long run.
 func (h Host) likelySystem(ctx context.Context) (*system, error) {
-	if err := h.Validate(); err != nil {
+	if err := h.validate(); err != nil {
 		return nil, err
 	}
 	l, err := newLoad(ctx, h)

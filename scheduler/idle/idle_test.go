@@ -77,7 +77,7 @@ func TestUnderBurstsTheTimeoutBeatsBothExtremes(t *testing.T) {
 }
 
 func TestASleepOfTheBreakEvenTimeSavesNothing(t *testing.T) {
-	if even, hour := server.Saved(server.BreakEven()), server.Saved(3600); math.Abs(even) > 1e-6 || hour != 3540*140-60*100 {
+	if even, hour := server.Saved(server.breakEven()), server.Saved(3600); math.Abs(even) > 1e-6 || hour != 3540*140-60*100 {
 		t.Errorf("%v J, and %v J in an hour", even, hour)
 	}
 }

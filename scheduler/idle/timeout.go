@@ -35,8 +35,8 @@ type Timeout struct {
 	Reason  scheduler.Reason
 }
 
-// BreakEven is the shortest sleep that pays for its wake-up.
-func (c Costs) BreakEven() float64 {
+// breakEven is the shortest sleep that pays for its wake-up.
+func (c Costs) breakEven() float64 {
 	return c.WakeTime * (c.WakeWatts - c.SleepWatts) / (c.IdleWatts - c.SleepWatts)
 }
 
@@ -66,13 +66,13 @@ func (c Costs) timeout(ctx context.Context, arrivals *Arrivals, maxWait float64)
 	switch {
 	case !(c.IdleWatts > c.SleepWatts):
 		return timeout(never, "no_saving", "the host draws no more when idle than when asleep")
-	case c.Alarm > 0 && c.Alarm < c.BreakEven():
-		return timeout(never, "no_saving", "the alarm would end each sleep before the break-even time of %s", units.Span(c.BreakEven()))
+	case c.Alarm > 0 && c.Alarm < c.breakEven():
+		return timeout(never, "no_saving", "the alarm would end each sleep before the break-even time of %s", units.Span(c.breakEven()))
 	case arrivals == nil && c.delay() > maxWait:
 		return timeout(never, "wait", "a guest would wait %s for the host to wake, power.max_wait allows %s, and how often one comes is not known yet",
 			units.Span(c.delay()), units.Span(maxWait))
 	case arrivals == nil:
-		return timeout(c.BreakEven(), "break_even", "no arrivals are learned yet, so the timeout is the break-even time of %s", units.Span(c.BreakEven()))
+		return timeout(c.breakEven(), "break_even", "no arrivals are learned yet, so the timeout is the break-even time of %s", units.Span(c.breakEven()))
 	}
 	component := c.component(*arrivals)
 	best, err := power.Solve(ctx, power.Params{Component: component, MaxResponseTime: new(1/component.ServeSlow + maxWait)})
