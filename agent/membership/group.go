@@ -17,11 +17,10 @@ type group struct {
 	plan  placement.Plan
 }
 
-// rules leave early rejuvenation to the policy, which asks whether peers have room.
 func (m *Member) rules() placement.Rules {
 	c := m.config
 	return placement.Rules{
-		PowerDown: c.Consolidate, Rejuvenate: c.Consolidate, EarlyAge: 1, MaxDown: c.MaxDown, MinAwake: c.MinAwake,
+		PowerDown: c.Consolidate, Rejuvenate: c.Consolidate, MaxDown: c.MaxDown, MinAwake: c.MinAwake,
 		Reserve: c.Reserve.Bytes, Margin: c.Margin.Bytes, Settle: c.Settle.Seconds(),
 		WakeTimeout: c.WakeTimeout.Seconds(), RetryWake: c.Retry.Seconds(),
 	}
@@ -32,7 +31,7 @@ func (m *Member) groupOf(view fleet.View) group {
 	states := m.states
 	m.mu.Unlock()
 	hosts := placementHosts(view, states, time.Now())
-	return group{view, hosts, m.rules().Decide(hosts, 0)}
+	return group{view, hosts, m.rules().Decide(hosts)}
 }
 
 func (g group) host(name string) placement.Host {

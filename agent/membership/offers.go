@@ -11,6 +11,7 @@ import (
 	"rejuvd/agent/runbook"
 	"rejuvd/fleet"
 	"rejuvd/scheduler"
+	"rejuvd/scheduler/placement"
 )
 
 // mostOffers bounds the peers that one evacuation asks, beside those that placement has picked.
@@ -100,7 +101,7 @@ func (m *Member) pickTargets(view fleet.View, offers []runbook.Offer) {
 	for i, guest := range guests {
 		sizes[i] = guest.bytes
 	}
-	targets := m.rules().Targets(m.groupOf(view).hosts, m.name, sizes)
+	targets := placement.Targets(m.groupOf(view).hosts, m.name, sizes)
 	for i := range offers {
 		name, member := hostAt(view, offers[i].URI)
 		if !member {

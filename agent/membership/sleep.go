@@ -73,13 +73,7 @@ func (m *Member) canSpareThisHost(view fleet.View) error {
 // spareOf is the free room as it stands, before any move.
 func spareOf(hosts []placement.Host) (spare float64) {
 	for _, host := range hosts {
-		switch host.State {
-		case placement.Awake:
-			spare += host.Room
-		case placement.Emptying, placement.Rejuvenating:
-			spare -= host.Used
-		default:
-		}
+		spare += host.Spare()
 	}
 	return spare
 }

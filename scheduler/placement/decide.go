@@ -10,9 +10,9 @@ import (
 	"rejuvd/scheduler"
 )
 
-// Decide plans the group's next moves. Waiting is the room wanted by guests that have no host yet.
-func (r Rules) Decide(hosts []Host, waiting float64) Plan {
-	g := group{Rules: r, hosts: hosts, plan: Plan{Spare: -waiting}}
+// Decide plans the group's next moves.
+func (r Rules) Decide(hosts []Host) Plan {
+	g := group{Rules: r, hosts: hosts}
 	g.survey()
 	g.callOff()
 	if r.Rejuvenate {
@@ -33,9 +33,11 @@ type group struct {
 	plan  Plan
 
 	awake, wakers, down int
-	emptying, aged      []*Host
+	emptying, due       []*Host
 	// fresh counts the sleepers that have not been asked to wake yet, and could be.
 	fresh int
+	// spare is the free room, without hosts that have yet to wake.
+	spare float64
 	// coming is the room of the hosts that are waking. wanted is that of due hosts that wait for it.
 	coming, wanted float64
 	// unsettled is a host that woke too lately for any to be powered down.
@@ -44,22 +46,22 @@ type group struct {
 
 func (g *group) survey() {
 	for i := range g.hosts {
-		switch h := &g.hosts[i]; h.State {
+		h := &g.hosts[i]
+		g.spare += h.Spare()
+		switch h.State {
 		case Awake:
 			g.join(h, 1)
-			g.plan.Spare += h.Room
 			if h.Woken && h.For < g.Settle {
 				g.unsettle(h)
 			}
-			if g.Rejuvenate && h.MayRejuvenate && h.Age >= min(g.EarlyAge, 1) && h.Age > 0 {
-				g.aged = append(g.aged, h)
+			if g.Rejuvenate && h.MayRejuvenate && h.isDue() {
+				g.due = append(g.due, h)
 			}
 		case Emptying:
 			g.emptying = append(g.emptying, h)
 			fallthrough
 		case Rejuvenating:
 			g.down++
-			g.plan.Spare -= h.Used
 		case Waking:
 			if g.unwoken(h) {
 				g.plan.Unwoken = append(g.plan.Unwoken, h.Name)
@@ -96,8 +98,8 @@ func (g *group) callOff() {
 	switch {
 	case len(g.emptying) == 0:
 		return
-	case !(g.plan.Spare >= g.Reserve):
-		short = reason("short", "without it %s would be free, and the reserve is %s", size(g.plan.Spare), size(g.Reserve))
+	case !(g.spare >= g.Reserve):
+		short = reason("short", "without it %s would be free, and the reserve is %s", size(g.spare), size(g.Reserve))
 	case g.awake < g.MinAwake || g.wakers == 0:
 		short = reason("last_awake", "too few hosts would be left to wake the others")
 	}
@@ -110,7 +112,7 @@ func (g *group) callOff() {
 		if why.Code != "" {
 			g.move(h, Stay, why)
 			g.join(h, 1)
-			g.plan.Spare += h.size()
+			g.spare += h.size()
 			g.unsettle(h)
 		}
 	}
@@ -118,20 +120,14 @@ func (g *group) callOff() {
 
 // rejuvenate takes the oldest first.
 func (g *group) rejuvenate() {
-	for h := range inOrder(g.aged, func(a, b *Host) int { return cmp.Or(cmp.Compare(b.Age, a.Age), byName(a, b)) }) {
+	for h := range inOrder(g.due, func(a, b *Host) int { return cmp.Or(cmp.Compare(b.Age, a.Age), byName(a, b)) }) {
 		if g.down >= g.MaxDown {
 			g.note("max_down", "%s waits to be rejuvenated: no slot is free", h.Name)
 			return
 		}
-		left := g.plan.Spare - g.wanted - h.size()
-		fits := left >= g.Reserve
+		left := g.spare - g.wanted - h.size()
 		switch {
-		case h.Age < 1 && (!fits || g.awake <= max(g.MinAwake, 1)):
-			g.note("no_room_early", "%s is not rejuvenated early: its peers cannot spare it", h.Name)
-			return
-		case h.Age < 1:
-			g.takeDown(h, Rejuvenate, reason("early", "it is %.0f%% of the way to being due, and %s stays free without it", 100*h.Age, size(left)))
-		case fits:
+		case left >= g.Reserve:
 			g.takeDown(h, Rejuvenate, reason("due", "it is due, and %s stays free without it", size(left)))
 		case g.coming > 0 || g.fresh > 0:
 			g.note("waking_first", "%s is due, and waits for a peer to wake and take its guests", h.Name)
@@ -161,7 +157,7 @@ func (g *group) powerDown() {
 	for i := range g.hosts {
 		if h := &g.hosts[i]; h.State == Awake && h.MaySleep && h.Wakeable && h.For >= g.Settle {
 			willing = true
-			if g.plan.Spare-h.size() >= keep {
+			if g.spare-h.size() >= keep {
 				candidates, smallest = append(candidates, h), min(smallest, h.size())
 			}
 		}
@@ -171,10 +167,10 @@ func (g *group) powerDown() {
 		return
 	}
 	for h := range inOrder(candidates, lessLoaded) {
-		if g.plan.Spare-smallest < keep {
+		if g.spare-smallest < keep {
 			break
 		}
-		left := g.plan.Spare - h.size()
+		left := g.spare - h.size()
 		switch {
 		case left < keep || g.plan.For(h.Name).Action != "":
 		case g.down >= g.MaxDown:
@@ -187,7 +183,7 @@ func (g *group) powerDown() {
 			g.takeDown(h, PowerDown, reason("spare", "it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
 		}
 	}
-	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.plan.Spare), size(keep))
+	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.spare), size(keep))
 }
 
 func lessLoaded(a, b *Host) int {
@@ -204,7 +200,7 @@ func (g *group) takeDown(h *Host, action Action, why scheduler.Reason) {
 	g.move(h, action, why)
 	g.join(h, -1)
 	g.down++
-	g.plan.Spare -= h.size()
+	g.spare -= h.size()
 }
 
 func (g *group) move(h *Host, action Action, why scheduler.Reason) {
@@ -214,6 +210,8 @@ func (g *group) move(h *Host, action Action, why scheduler.Reason) {
 func (g *group) note(code, format string, args ...any) {
 	g.plan.Reasons = append(g.plan.Reasons, reason(code, format, args...))
 }
+
+func (h *Host) isDue() bool { return h.Age >= 1 }
 
 // size is what the group's free room falls by when the host leaves.
 func (h *Host) size() float64 { return h.Room + h.Used }

@@ -1,12 +1,15 @@
-// Package placement consolidates a group of hosts by two thresholds of age
-// (Fakhrolmobasheri et al. 2018). It is pure, and the order of the hosts does not matter,
-// so every host that reads the same published states comes to the same plan.
+// Package placement consolidates a group of hosts, and makes room for those that are due for
+// rejuvenation (Fakhrolmobasheri et al. 2018). When a host is due is for its own policy to say:
+// the paper's two thresholds of age are the scheduler's TwoThreshold.
+//
+// It is pure, and the order of the hosts does not matter, so every host that reads the same
+// published states comes to the same plan.
 //
 // Each host calls [Rules.Decide] now and then, and carries out its part of the plan:
 //
 //   - [Rejuvenate], for itself: take a slot, publish [Rejuvenating], and go on as for any reboot.
 //   - [PowerDown], for itself: take a slot, publish [Emptying], and move its guests to their
-//     [Rules.Targets]. Then read the states afresh and decide again. Unless the plan says [Stay],
+//     [Targets]. Then read the states afresh and decide again. Unless the plan says [Stay],
 //     publish [Asleep], give the slot back, and go down. Publishing before reading is what keeps
 //     the reserve when two hosts began from different views.
 //   - [Stay], for itself: stop emptying, publish [Awake], and give the slot back.
@@ -45,7 +48,7 @@ type Host struct {
 	Room float64
 	// Used is what its guests take, less those for which a peer's room is already reserved.
 	Used float64
-	// Age is 0 after a boot, and 1 when rejuvenation is due: the hard threshold (T2).
+	// Age is 0 after a boot, and 1 when rejuvenation is due.
 	Age float64
 
 	// MayRejuvenate and MaySleep say that the host's own gates are open: mode, hold, window, budget,
@@ -60,13 +63,22 @@ type Host struct {
 	WakeFailed bool
 }
 
+// Spare is what the host adds to its group's free room. It is negative for one whose guests need a place.
+func (h *Host) Spare() float64 {
+	switch h.State {
+	case Awake:
+		return h.Room
+	case Emptying, Rejuvenating:
+		return -h.Used
+	}
+	return 0
+}
+
 // Rules are the same on every host of a group.
 type Rules struct {
 	// PowerDown alone is the paper's mode 1, Rejuvenate alone its mode 2, and both its mode 3.
 	// Sleepers are woken in any mode.
 	PowerDown, Rejuvenate bool
-	// EarlyAge is the soft threshold (T1), from which a host is rejuvenated if the reserve allows.
-	EarlyAge float64
 	// MaxDown is the most hosts that may be Emptying or Rejuvenating at once.
 	MaxDown int
 	// MinAwake is the fewest hosts that stay awake. One that wakes its peers always does.
@@ -101,8 +113,6 @@ type Move struct {
 type Plan struct {
 	// Moves has at most one for each host.
 	Moves []Move
-	// Spare is the free room that is left once the moves are made, without hosts that have yet to wake.
-	Spare float64
 	// Unwoken are the hosts that were asked to wake and did not, for the operator to look at.
 	Unwoken []string
 	// Reasons say why no more is done.

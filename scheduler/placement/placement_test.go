@@ -10,7 +10,7 @@ import (
 )
 
 func usual() Rules {
-	return Rules{PowerDown: true, Rejuvenate: true, EarlyAge: 0.8, MaxDown: 1, Reserve: 4, Margin: 2, Settle: 600, WakeTimeout: 300, RetryWake: 3600}
+	return Rules{PowerDown: true, Rejuvenate: true, MaxDown: 1, Reserve: 4, Margin: 2, Settle: 600, WakeTimeout: 300, RetryWake: 3600}
 }
 
 // hosts makes a, b, c and so on, each of size 10, awake for a day and willing.
@@ -67,8 +67,8 @@ func TestStories(t *testing.T) {
 		{"the failed one is left alone", hosts(7, 0), func(_ *Rules, h []Host) { h[1].State, h[1].For = Waking, 301 }, "unwoken b, none_to_wake, needed"},
 		{"until it is time to ask again", hosts(7, 0), func(_ *Rules, h []Host) { h[1].State, h[1].For = Waking, 3600 }, "wake b (short), unwoken b, settling"},
 
-		{"early rejuvenation outranks sleep", hosts(5, 2, 3), func(_ *Rules, h []Host) { h[0].Age = 0.8 }, "rejuvenate a (early), needed"},
-		{"but needs room", hosts(6, 6, 6), func(_ *Rules, h []Host) { h[0].Age = 0.9 }, "no_room_early, needed"},
+		{"rejuvenation outranks sleep", hosts(5, 2, 3), func(_ *Rules, h []Host) { h[0].Age = 1 }, "rejuvenate a (due), needed"},
+		{"but needs a host that is due", hosts(5, 5, 5), func(_ *Rules, h []Host) { h[0].Age = 0.99 }, "needed"},
 		{"and open gates", hosts(5, 5, 5), func(_ *Rules, h []Host) { h[0].Age, h[0].MayRejuvenate = 2, false }, "needed"},
 		{"the oldest is first", hosts(5, 5, 5), func(_ *Rules, h []Host) { h[0].Age, h[1].Age = 1, 2 }, "rejuvenate b (due), max_down, needed"},
 		{"a due host has a peer woken", hosts(6, 6, 0), func(_ *Rules, h []Host) { h[0].Age = 1; asleep(h, 2) }, "wake c (short), waking_first, settling"},
@@ -82,24 +82,25 @@ func TestStories(t *testing.T) {
 		if story.edit != nil {
 			story.edit(&rules, story.hosts)
 		}
-		if got := told(rules.Decide(story.hosts, 0)); got != story.want {
+		if got := told(rules.Decide(story.hosts)); got != story.want {
 			t.Errorf("%s: got %q, want %q", story.name, got, story.want)
 		}
 	}
 }
 
-func TestWaitingGuestsWakeAsManyAsTheyNeed(t *testing.T) {
-	h := hosts(5, 0, 0, 0)
+func TestAsManyAreWokenAsTheReserveNeeds(t *testing.T) {
+	rules, h := usual(), hosts(5, 0, 0, 0)
+	rules.Reserve = 16
 	h[1].State, h[2].State, h[3].State = Asleep, Asleep, Asleep
-	if got, want := told(usual().Decide(h, 12)), "wake b (short), wake c (short), settling"; got != want {
+	if got, want := told(rules.Decide(h)), "wake b (short), wake c (short), settling"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
 func TestTargets(t *testing.T) {
 	h := hosts(9, 6, 2, 7, 0)
-	h[3].Age, h[4].State = 0.9, Asleep
-	if got, want := usual().Targets(h, "a", []float64{1, 3, 8, 9, 2}), []string{"b", "b", "c", "", "d"}; !slices.Equal(got, want) {
+	h[3].Age, h[4].State = 1, Asleep
+	if got, want := Targets(h, "a", []float64{1, 3, 8, 9, 2}), []string{"b", "b", "c", "", "d"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -125,8 +126,8 @@ func TestEveryHostComesToTheSamePlan(t *testing.T) {
 		rules.MaxDown = 1 + random.IntN(5)
 		shuffled := slices.Clone(all)
 		random.Shuffle(len(all), func(i, j int) { shuffled[i], shuffled[j] = shuffled[j], shuffled[i] })
-		plan, guests := rules.Decide(all, 1), []float64{4, 1, 7, 4}
-		if other := rules.Decide(shuffled, 1); !reflect.DeepEqual(plan, other) || !slices.Equal(rules.Targets(all, "a", guests), rules.Targets(shuffled, "a", guests)) {
+		plan, guests := rules.Decide(all), []float64{4, 1, 7, 4}
+		if other := rules.Decide(shuffled); !reflect.DeepEqual(plan, other) || !slices.Equal(Targets(all, "a", guests), Targets(shuffled, "a", guests)) {
 			t.Fatalf("%+v\n%+v\n%+v", all, plan, other)
 		}
 		for _, move := range plan.Moves {
@@ -151,7 +152,7 @@ func TestRacingHostsKeepTheReserve(t *testing.T) {
 			case mayGo[i]:
 				all[i].State = Asleep
 				slept++
-			case rules.Decide(all, 0).For(all[i].Name).Action == Stay:
+			case rules.Decide(all).For(all[i].Name).Action == Stay:
 				all[i].State = Awake
 			default:
 				mayGo[i] = true

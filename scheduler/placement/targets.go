@@ -7,8 +7,8 @@ import (
 
 // Targets names a host for each of the guests of the host called from, given their sizes, or ""
 // where none has room. It fills the most loaded peers first, with the largest guests first, and
-// leaves peers that will soon be rejuvenated for last, so that guests seldom move twice.
-func (r Rules) Targets(hosts []Host, from string, guests []float64) []string {
+// leaves peers that are due for rejuvenation for last, so that guests seldom move twice.
+func Targets(hosts []Host, from string, guests []float64) []string {
 	targets := make([]string, len(guests))
 	if len(guests) == 0 {
 		return targets
@@ -25,7 +25,7 @@ func (r Rules) Targets(hosts []Host, from string, guests []float64) []string {
 			peers = append(peers, h)
 		}
 	}
-	for peer := range inOrder(peers, r.betterTarget) {
+	for peer := range inOrder(peers, betterTarget) {
 		room := peer.Room
 		homeless = slices.DeleteFunc(homeless, func(guest int) bool {
 			if guests[guest] > room {
@@ -42,23 +42,12 @@ func (r Rules) Targets(hosts []Host, from string, guests []float64) []string {
 	return targets
 }
 
-func (r *Rules) betterTarget(a, b *Host) int {
-	if order := cmp.Compare(r.seniority(a), r.seniority(b)); order != 0 {
+func betterTarget(a, b *Host) int {
+	if order := falseFirst(a.isDue(), b.isDue()); order != 0 {
 		return order
 	}
 	if a.Used != b.Used {
 		return cmp.Compare(b.Used, a.Used)
 	}
 	return byName(a, b)
-}
-
-// seniority counts the thresholds that a host has passed.
-func (r *Rules) seniority(h *Host) int {
-	switch {
-	case h.Age >= 1:
-		return 2
-	case r.Rejuvenate && h.Age >= r.EarlyAge:
-		return 1
-	}
-	return 0
 }

@@ -14,11 +14,11 @@ func (r *Rules) canAsk(h *Host) bool {
 // and last those that have failed to wake before.
 func (g *group) wake() {
 	need := g.Reserve + g.wanted
-	enough := func() bool { return g.plan.Spare+g.coming >= need }
+	enough := func() bool { return g.spare+g.coming >= need }
 	if enough() {
 		return
 	}
-	why := reason("short", "%s is free, and %s is needed", size(g.plan.Spare), size(need))
+	why := reason("short", "%s is free, and %s is needed", size(g.spare), size(need))
 	sleepers := make([]*Host, 0, g.fresh)
 	for i := range g.hosts {
 		if h := &g.hosts[i]; g.canAsk(h) {

@@ -66,7 +66,7 @@ func (f *fleet) step() placement.Plan {
 	f.passTime()
 	f.admit(f.arrivals())
 	f.markDue()
-	plan := f.rules.Decide(f.published, 0) // no agent knows of the guests that wait
+	plan := f.rules.Decide(f.published)
 	f.carryOut(plan)
 	return plan
 }

@@ -52,7 +52,7 @@ func (f *fleet) wake(i int) {
 // empty moves the guests of a host that powers down.
 func (f *fleet) empty(from int) {
 	h := &f.published[from]
-	for _, target := range f.rules.Targets(f.published, h.Name, f.sizes[:int(h.Used)]) {
+	for _, target := range placement.Targets(f.published, h.Name, f.sizes[:int(h.Used)]) {
 		if target == "" {
 			f.tally.Saved++
 			continue

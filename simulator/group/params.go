@@ -103,13 +103,13 @@ func (p Params) arrivalRate() float64 {
 	return p.Load * float64(p.Hosts*p.Slots) / (p.GuestHours * units.Hour)
 }
 
-// rules are those of an agent, with room in slots. Early rejuvenation is the policy's, not theirs.
+// rules are those of an agent, with room in slots.
 func (p Params) rules(mode Mode) placement.Rules {
 	const fiftieth = 50
 	reserve := *cmp.Or(p.Reserve, new(max(p.Slots, p.Hosts*p.Slots/fiftieth)))
 	consolidate := mode == Power || mode == Both
 	return placement.Rules{
-		PowerDown: consolidate, Rejuvenate: consolidate, EarlyAge: 1,
+		PowerDown: consolidate, Rejuvenate: consolidate,
 		MaxDown: *cmp.Or(p.MaxDown, new(max(1, p.Hosts/fiftieth))), MinAwake: 2,
 		Reserve: float64(reserve), Margin: float64(*cmp.Or(p.Margin, new(reserve/2))), Settle: p.SettleMinutes * units.Minute,
 		WakeTimeout: 3 * p.lasts(p.WakeMinutes), RetryWake: 6 * units.Hour,

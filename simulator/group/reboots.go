@@ -73,12 +73,12 @@ type standing struct {
 
 func (f *fleet) survey() (now standing) {
 	for i := range f.published {
-		switch h := &f.published[i]; h.State {
+		h := &f.published[i]
+		now.spare += h.Spare()
+		switch h.State {
 		case placement.Awake:
-			now.spare += h.Room
 			now.awake++
 		case placement.Emptying, placement.Rejuvenating:
-			now.spare -= h.Used
 			now.down++
 		case placement.Waking:
 			now.waking = now.waking || h.For <= f.rules.WakeTimeout
