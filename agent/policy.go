@@ -175,18 +175,6 @@ func (a *Agent) rebootIsDue() bool {
 	return host != nil && idle.Due(host.decision, a.config.Rejuvenation.LeadTime.Seconds())
 }
 
-// hostAge is the host's effective age in seconds, which is its uptime until more is known.
-func (a *Agent) hostAge() float64 {
-	host := a.targets[hostTarget]
-	if host == nil {
-		return 0
-	}
-	if l := a.studied(host); l != nil {
-		return l.progress().Age
-	}
-	return a.now.Host - host.epoch.Start.Host
-}
-
 // arrivals is how guests come and go. It has no rates until they are known.
 func (a *Agent) arrivals() learn.Load {
 	if l := a.learning.learners[hostTarget]; l != nil && l.study != nil {

@@ -96,7 +96,7 @@ func TestVariableTimerKeepsItsProgressUnderLoadAndAcrossARestart(t *testing.T) {
 	r.start()
 	// The mean load is 2.5 guests, so 12 hours are left at a speed of 0.4.
 	r.wantRebootIn(30 * time.Hour)
-	if learned := learnedOf(t, r.agent, hostTarget); math.Abs(learned.Speed.Now-0.4) > 0.01 || learned.EffectiveAgeSeconds != r.agent.hostAge() {
+	if learned := learnedOf(t, r.agent, hostTarget); math.Abs(learned.Speed.Now-0.4) > 0.01 || learned.EffectiveAgeSeconds != r.agent.studied(r.agent.targets[hostTarget]).progress().Age {
 		t.Errorf("%+v", learned)
 	}
 }

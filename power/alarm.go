@@ -13,12 +13,10 @@ const (
 	wakeAlarm = rtc + "wakealarm"
 )
 
-// Alarm is a wake alarm that is set. The zero value is none.
+// Alarm is a wake alarm to take back. The zero value is none, or one that another program set.
 type Alarm struct {
-	// In is how far off it was when it was set.
-	In  time.Duration
 	sys Sys
-	// own is its time on the real-time clock, or 0 if another program set it.
+	// own is its time on the real-time clock.
 	own uint64
 }
 
@@ -64,7 +62,7 @@ func (s Sys) SetAlarm(from State, after time.Duration) (Alarm, error) {
 	case set > at:
 		return Alarm{}, fmt.Errorf("another program has set the wake alarm for later; write 0 to %s if it is not needed", s.path(wakeAlarm))
 	case set >= now+uint64(from.LeastSleep().Seconds()):
-		return Alarm{In: time.Duration(set-now) * time.Second}, nil
+		return Alarm{}, nil
 	case set > now:
 		return Alarm{}, errors.New("a wake alarm is set already, and is about to ring")
 	case set > 0: // it has rung, but the kernel takes no new one until it is cleared
@@ -78,7 +76,7 @@ func (s Sys) SetAlarm(from State, after time.Duration) (Alarm, error) {
 	if set, err = s.alarm(); err != nil || set != at {
 		return Alarm{}, errors.Join(errors.New("the clock did not keep the wake alarm"), err)
 	}
-	return Alarm{In: after, sys: s, own: at}, nil
+	return Alarm{sys: s, own: at}, nil
 }
 
 // Clear takes the alarm back, unless it has rung or is another program's.

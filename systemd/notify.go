@@ -17,9 +17,6 @@ func Reloading() { notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonot
 // Stopping tells systemd that the process is shutting down.
 func Stopping() { notify(daemon.SdNotifyStopping) }
 
-// Status sets the line that systemctl status shows.
-func Status(status string) { notify(statusLine(status)) }
-
 // Heartbeat feeds the watchdog.
 func Heartbeat() { notify(daemon.SdNotifyWatchdog) }
 

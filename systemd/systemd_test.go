@@ -108,11 +108,11 @@ func TestNotifications(t *testing.T) {
 	defer conn.Close()
 	t.Setenv("NOTIFY_SOCKET", socket)
 	for want, send := range map[string]func(){
-		"READY=1\nSTATUS=watching":     func() { Ready("watching") },
-		"STATUS=guest STOPPING=1 ?":    func() { Status("guest\nSTOPPING=1 \xff") },
-		"RELOADING=1\nMONOTONIC_USEC=": Reloading,
-		"STOPPING=1":                   Stopping,
-		"WATCHDOG=1":                   Heartbeat,
+		"READY=1\nSTATUS=watching":           func() { Ready("watching") },
+		"READY=1\nSTATUS=guest STOPPING=1 ?": func() { Ready("guest\nSTOPPING=1 \xff") },
+		"RELOADING=1\nMONOTONIC_USEC=":       Reloading,
+		"STOPPING=1":                         Stopping,
+		"WATCHDOG=1":                         Heartbeat,
 	} {
 		send()
 		_ = conn.SetReadDeadline(time.Now().Add(time.Minute))

@@ -46,9 +46,6 @@ func (s Speed) At(guests float64) float64 {
 // FollowsLoad says that guests, or their starts, make the target age faster.
 func (s Speed) FollowsLoad() bool { return s.Factor > 0 || s.PerStart > 0 }
 
-// LoadExponent is the power of the guest count by which the hazard grows (e in Bruneo et al. 2013).
-func (k Knowledge) LoadExponent() float64 { return k.Speed.Power * k.Lifetime.Shape }
-
 // Basis is what shows that the hazard rises with age.
 type Basis string
 

@@ -18,19 +18,6 @@ type Distribution struct {
 	Generator [][]float64
 }
 
-// Erlang is a run through phases of equal rate. Both arguments must be positive.
-func Erlang(phases int, mean float64) Distribution {
-	d := blank(phases)
-	d.Initial[0] = 1
-	for i, row := range d.Generator {
-		row[i] = -float64(phases) / mean
-		if i+1 < phases {
-			row[i+1] = -row[i]
-		}
-	}
-	return d
-}
-
 func blank(phases int) Distribution {
 	d := Distribution{make([]float64, phases), make([][]float64, phases)}
 	for i := range d.Generator {

@@ -11,8 +11,21 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// erlang is a run through phases of equal rate.
+func erlang(phases int, mean float64) Distribution {
+	d := blank(phases)
+	d.Initial[0] = 1
+	for i, row := range d.Generator {
+		row[i] = -float64(phases) / mean
+		if i+1 < phases {
+			row[i+1] = -row[i]
+		}
+	}
+	return d
+}
+
 func TestErlangIsAGammaDistribution(t *testing.T) {
-	d, gamma := Erlang(4, 10), distuv.Gamma{Alpha: 4, Beta: 0.4}
+	d, gamma := erlang(4, 10), distuv.Gamma{Alpha: 4, Beta: 0.4}
 	for _, at := range []float64{-1, 0, 0.1, 5, 10, 40, 1e6, 1e300} {
 		if got, want := d.CDF(at), gamma.CDF(at); !(math.Abs(got-want) < 1e-12) {
 			t.Errorf("CDF(%g) = %g, want %g", at, got, want)
