@@ -42,7 +42,3 @@ func (c *hostClock) now() store.Moment {
 func before(moment store.Moment, by time.Duration) store.Moment {
 	return store.Moment{Host: moment.Host - by.Seconds(), Wall: moment.Wall.Add(-by)}
 }
-
-func duration(seconds float64) time.Duration {
-	return time.Duration(seconds * float64(time.Second))
-}

@@ -70,5 +70,5 @@ func (a *Agent) declinePowerDown(plan runbook.Plan) {
 	rest := a.config.Fleet.Settle.Seconds()
 	a.fleet.restUntil = a.now.Host + rest
 	a.record(slog.LevelInfo, store.Event{Kind: "power_down_declined", Target: hostTarget,
-		Message: "the group could spare this host, but it stays up for at least " + units.Span(rest) + ": " + scheduler.Decision{Reasons: plan.Obstacles}.Explanation()})
+		Message: "the group could spare this host, but it stays up for at least " + units.Span(rest) + ": " + scheduler.Explain(plan.Obstacles)})
 }

@@ -152,16 +152,19 @@ func (a *Agent) checkThenAct(t *target) {
 
 // setDecision records a decision when its step or its grounds change, not as its figures move.
 func (a *Agent) setDecision(t *target, decision scheduler.Decision) {
-	same := decision.Step == t.decision.Step &&
-		slices.EqualFunc(decision.Reasons, t.decision.Reasons, func(x, y scheduler.Reason) bool { return x.Code == y.Code })
+	same := decision.Gist() == t.decision.Gist()
 	t.decision = decision
 	a.tellOfPlan(t)
 	if same || decision.Step == scheduler.Leave || decision.Step == scheduler.Act || a.noteWouldAct(t) || t.repeatsItself() {
 		return
 	}
+	a.recordDecision(t.name, decision)
+}
+
+func (a *Agent) recordDecision(target string, decision scheduler.Decision) {
 	level := slog.LevelInfo
 	if decision.Step == scheduler.Blocked {
 		level = slog.LevelWarn
 	}
-	a.record(level, store.Event{Kind: "decided_" + string(decision.Step), Target: t.name, Signal: decision.Signal, Message: decision.Explanation()})
+	a.record(level, store.Event{Kind: "decided_" + string(decision.Step), Target: target, Signal: decision.Signal, Message: decision.Explanation()})
 }

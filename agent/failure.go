@@ -50,7 +50,7 @@ func (a *Agent) wentDownUnderTheAgent() bool {
 		}
 	}
 	last := events[len(events)-1].At
-	lastHeard := last.Wall.Add(duration(a.now.Host - last.Host))
+	lastHeard := last.Wall.Add(units.Duration(a.now.Host - last.Host))
 	return systemd.Supervised() || a.now.Wall.Sub(lastHeard) < promptBoot
 }
 

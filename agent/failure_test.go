@@ -12,6 +12,7 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/collector"
 	"rejuvd/configs"
+	"rejuvd/internal/units"
 )
 
 // kill ends the agent with nothing more written to the journal.
@@ -22,7 +23,7 @@ func (r *rig) kill() {
 
 func (r *rig) crashHost() {
 	r.kill()
-	r.wallShift += duration(r.uptime)
+	r.wallShift += units.Duration(r.uptime)
 	r.reboot()
 }
 

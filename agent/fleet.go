@@ -16,6 +16,7 @@ import (
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/units"
 	"rejuvd/power"
 	"rejuvd/scheduler"
 )
@@ -88,7 +89,7 @@ func (a *Agent) fleetFacts() membership.Facts {
 	facts.Guests = guests.String()
 	if host := a.targets[hostTarget]; host != nil {
 		uptime := a.now.Host - host.epoch.Start.Host
-		facts.BootedAt = a.now.Wall.Add(-duration(uptime)).Truncate(time.Second)
+		facts.BootedAt = a.now.Wall.Add(-units.Duration(uptime)).Truncate(time.Second)
 		facts.Age, facts.Due = ageOf(host.decision, uptime), waitsOnlyForRoom(host)
 	}
 	if act := a.action; act != nil && act.record.Target == hostTarget {

@@ -105,7 +105,7 @@ func samplesOf(points []store.Point, from float64) (samples []api.Sample) {
 	for _, p := range points {
 		if last := points[len(points)-1].At; p.At.Host >= from {
 			samples = append(samples, api.Sample{
-				At:    last.Wall.Add(-duration(last.Host - p.At.Host)).UTC(),
+				At:    last.Wall.Add(-units.Duration(last.Host - p.At.Host)).UTC(),
 				Value: p.Mean, Min: p.Min, Max: p.Max, Load: api.Finite(p.Load), Starts: api.Finite(p.Starts),
 			})
 		}

@@ -69,7 +69,7 @@ func (a *Agent) hold() *api.Hold {
 	}
 	shown := &api.Hold{Reason: hold.Reason, Since: hold.Since.Wall}
 	if hold.Until != nil {
-		shown.Until = new(a.now.Wall.Add(duration(*hold.Until - a.now.Host)))
+		shown.Until = new(a.now.Wall.Add(units.Duration(*hold.Until - a.now.Host)))
 	}
 	return shown
 }

@@ -145,11 +145,7 @@ func (a *Agent) noteWouldAct(t *target) bool {
 
 // repeatsItself is true of a policy's decision that was recorded earlier in this run. One that follows the load comes and goes all day.
 func (t *target) repeatsItself() bool {
-	grounds := string(t.decision.Step)
-	for _, reason := range t.decision.Reasons {
-		grounds += " " + reason.Code
-	}
-	return t.decision.Has("policy") && !t.isNews(grounds)
+	return t.decision.Has("policy") && !t.isNews(t.decision.Gist())
 }
 
 func (t *target) isNews(what string) bool {

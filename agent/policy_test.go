@@ -279,7 +279,7 @@ func TestFailuresCallForRebootsOnlyIfTheyComeWithAge(t *testing.T) {
 			r := newRig(t, configs.Observe)
 			r.leak, r.config.Sample.Interval, r.config.Rejuvenation = 0, lasting(4*day), configs.Default().Rejuvenation
 			for _, i := range r.noise.Perm(failures) {
-				r.pass(duration(30 * units.Day * math.Pow(-math.Log1p(-(float64(i)+0.5)/failures), 1/shape)))
+				r.pass(units.Duration(30 * units.Day * math.Pow(-math.Log1p(-(float64(i)+0.5)/failures), 1/shape)))
 				r.crashHost()
 			}
 			learned, decision := learnedOf(t, r.agent, hostTarget), hostDecision(r.agent)

@@ -53,7 +53,7 @@ func (a *Agent) beginRequested(t *target, r remedy, plan runbook.Plan, request a
 	obstacles := append(a.standingObstacles(), plan.Obstacles...)
 	switch {
 	case len(obstacles) > 0 && (!request.DryRun || r.job == nil):
-		return api.Action{}, refusal(t.name, scheduler.Decision{Reasons: obstacles}.Explanation())
+		return api.Action{}, refusal(t.name, scheduler.Explain(obstacles))
 	case request.DryRun:
 		answer := actionOf(record)
 		if answer.Phase, answer.Outcome = "", api.Planned; len(obstacles) > 0 {

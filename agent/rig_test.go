@@ -61,13 +61,13 @@ func (h *fakeHost) collect(context.Context) collector.Round {
 	}
 	round := collector.Round{
 		Guests:  &collector.Guests{},
-		Targets: []collector.Target{{Name: "host", Instance: h.bootID, Age: duration(h.uptime), Readings: memory(500*mib, 4096*mib)}},
+		Targets: []collector.Target{{Name: "host", Instance: h.bootID, Age: units.Duration(h.uptime), Readings: memory(500*mib, 4096*mib)}},
 	}
 	if h.unread {
 		round.Unread = []string{"service:app"}
 	} else if !h.down {
 		round.Targets = append(round.Targets, collector.Target{
-			Name: "service:app", Instance: fmt.Sprint(h.bootID, h.run), Age: duration(h.uptime - h.startedAt), Unit: "app.service",
+			Name: "service:app", Instance: fmt.Sprint(h.bootID, h.run), Age: units.Duration(h.uptime - h.startedAt), Unit: "app.service",
 			Process: collector.Process{PID: h.pid, Command: "app"}, Readings: memory(h.memory(), 1024*mib),
 		})
 	}
@@ -97,7 +97,7 @@ func (h *fakeHost) Apply(context.Context, runbook.Service) error {
 }
 
 func (h *fakeHost) clocks() (float64, time.Time) {
-	return h.uptime, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).Add(duration(h.uptime) + h.wallShift)
+	return h.uptime, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).Add(units.Duration(h.uptime) + h.wallShift)
 }
 
 // rig steps a real agent, with real state files, by hand.

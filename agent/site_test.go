@@ -100,7 +100,7 @@ func (s *site) collect(context.Context) collector.Round {
 	add := func(name string, starts int, more ...collector.Reading) {
 		run := fmt.Sprint(name, boot, starts)
 		round.Targets = append(round.Targets, collector.Target{
-			Name: name, Instance: run, Age: duration(age(run)), Process: collector.Process{PID: 100 + starts},
+			Name: name, Instance: run, Age: units.Duration(age(run)), Process: collector.Process{PID: 100 + starts},
 			Readings: append(more, reading(name, memorySignal, run)),
 		})
 	}

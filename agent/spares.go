@@ -3,7 +3,6 @@ package agent
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"slices"
 
 	"rejuvd/agent/api"
@@ -167,8 +166,7 @@ func (a *Agent) solveSpares(s *spareService) {
 
 // setSpareDecision records a decision when its step or its grounds change.
 func (a *Agent) setSpareDecision(s *spareService, decision standby.Decision) {
-	same := decision.Step == s.decision.Step &&
-		slices.EqualFunc(decision.Reasons, s.decision.Reasons, func(x, y scheduler.Reason) bool { return x.Code == y.Code })
+	same := decision.Gist() == s.decision.Gist()
 	if s.decision = decision; !decision.Below() {
 		s.belowSince = nil
 	} else if s.belowSince == nil {
@@ -177,11 +175,7 @@ func (a *Agent) setSpareDecision(s *spareService, decision standby.Decision) {
 	if same || decision.Step == scheduler.Act || decision.Has("solving") {
 		return
 	}
-	level := slog.LevelInfo
-	if decision.Step == scheduler.Blocked {
-		level = slog.LevelWarn
-	}
-	a.record(level, store.Event{Kind: "decided_" + string(decision.Step), Target: s.target(), Message: decision.Explanation()})
+	a.recordDecision(s.target(), decision.Decision)
 }
 
 // strandedSwaps stay in the status until the guest that should be cold is off.

@@ -115,7 +115,7 @@ func (a *Agent) decisionOf(t *target) api.Decision {
 	if t.decision.Step == scheduler.Wait {
 		decision.DueInSeconds = api.Finite(t.decision.DueIn)
 		if t.decision.DueIn < farthestDate {
-			decision.DueAt = new(a.now.Wall.Add(duration(t.decision.DueIn)))
+			decision.DueAt = new(a.now.Wall.Add(units.Duration(t.decision.DueIn)))
 		}
 	}
 	return decision

@@ -118,7 +118,7 @@ func (a *Agent) beginRequestedSwitch(plan *switchPlan, request api.Request) (api
 		}
 		return answer, nil
 	case len(obstacles) > 0:
-		return api.Action{}, refusal(request.Target, scheduler.Decision{Reasons: obstacles}.Explanation())
+		return api.Action{}, refusal(request.Target, scheduler.Explain(obstacles))
 	}
 	if err := a.beginSwitch(plan.service, record); err != nil {
 		return api.Action{}, refusal(request.Target, err.Error())

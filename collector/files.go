@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"rejuvd/internal/units"
 )
 
 const (
@@ -191,7 +193,7 @@ func keyed(text []byte, key string) float64 {
 	return value
 }
 
-func seconds(s float64) time.Duration { return time.Duration(min(s, 1<<32) * float64(time.Second)) }
+func seconds(s float64) time.Duration { return units.Duration(min(s, 1<<32)) }
 
 // gone reports whether err came from a process that has ended.
 func gone(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ESRCH) }

@@ -59,22 +59,39 @@ type Reason struct {
 	Text string
 }
 
+// Reasonf makes a reason, with its text formatted as by fmt.Sprintf.
+func Reasonf(code, format string, args ...any) Reason {
+	return Reason{Code: code, Text: fmt.Sprintf(format, args...)}
+}
+
+// Explain joins reasons into one line.
+func Explain(reasons []Reason) string {
+	texts := make([]string, len(reasons))
+	for i, reason := range reasons {
+		texts[i] = reason.Text
+	}
+	return strings.Join(texts, "; ")
+}
+
 // Has reports whether one of the reasons has a code.
 func (d Decision) Has(code string) bool {
 	return slices.ContainsFunc(d.Reasons, func(r Reason) bool { return r.Code == code })
 }
 
 // Explanation joins the reasons into one line.
-func (d Decision) Explanation() string {
-	texts := make([]string, len(d.Reasons))
-	for i, reason := range d.Reasons {
-		texts[i] = reason.Text
+func (d Decision) Explanation() string { return Explain(d.Reasons) }
+
+// Gist is the step and the reasons' codes. It stays the same while only the figures move.
+func (d Decision) Gist() string {
+	gist := string(d.Step)
+	for _, reason := range d.Reasons {
+		gist += " " + reason.Code
 	}
-	return strings.Join(texts, "; ")
+	return gist
 }
 
 func (d Decision) because(step Step, code, format string, args ...any) Decision {
 	d.Step = step
-	d.Reasons = append(d.Reasons, Reason{Code: code, Text: fmt.Sprintf(format, args...)})
+	d.Reasons = append(d.Reasons, Reasonf(code, format, args...))
 	return d
 }

@@ -27,8 +27,8 @@ func (r Rules) policySlot(earliest, due float64, target Target) slot {
 
 func (r Rules) firstAllowed(due float64, target Target) slot {
 	if len(r.Windows.Windows) > 0 && due < farthestWindow {
-		from := target.Now.Add(duration(due))
-		for _, o := range r.Windows.Openings(from, from.Add(duration(2*units.Week))) {
+		from := target.Now.Add(units.Duration(due))
+		for _, o := range r.Windows.Openings(from, from.Add(units.Duration(2*units.Week))) {
 			if lastStart(o, target) >= due {
 				return r.slotIn(max(due, o.From.Sub(target.Now).Seconds()), target)
 			}
@@ -38,7 +38,7 @@ func (r Rules) firstAllowed(due float64, target Target) slot {
 }
 
 func (r Rules) slotIn(in float64, target Target) slot {
-	return slot{in: in, opens: r.local(target.Now.Add(duration(in)).Round(time.Second))}
+	return slot{in: in, opens: r.local(target.Now.Add(units.Duration(in)).Round(time.Second))}
 }
 
 func (r Rules) local(at time.Time) time.Time {
@@ -65,7 +65,7 @@ func (r Rules) cheapest(usual slot, earliest, due float64, target Target) (best 
 	if leeway == 0 || due <= 0 || due > farthestWindow {
 		return usual, false
 	}
-	from, to := target.Now.Add(duration(max(0, earliest, due-leeway))), target.Now.Add(duration(due))
+	from, to := target.Now.Add(units.Duration(max(0, earliest, due-leeway))), target.Now.Add(units.Duration(due))
 	openings := []weekly.Opening{{From: from, To: to}}
 	if len(r.Windows.Windows) > 0 {
 		openings = r.Windows.Openings(from, to)
@@ -98,7 +98,7 @@ func (r Rules) costRate(in float64, target Target) float64 {
 	if week := s.Known.Week; week != nil && in == 0 && target.Guests >= 0 {
 		guests = float64(target.Guests)
 	} else if week != nil {
-		guests = week[learn.HourOfWeek(r.local(target.Now.Add(duration(in)).Round(time.Second)))]
+		guests = week[learn.HourOfWeek(r.local(target.Now.Add(units.Duration(in)).Round(time.Second)))]
 	}
 	// Risk is counted from the start of the run, so that the choice does not drift as time passes.
 	speed, life := s.expectedSpeed(target.Guests), s.Known.Lifetime

@@ -106,7 +106,7 @@ func (l *learner) tell(t *testing.T, command string, args []string) string {
 		l.record = learn.Record{}
 		must(0, json.Unmarshal(stored, &l.record))
 	case "step-clock":
-		l.target.Now = l.target.Now.Add(duration(seconds(t, args[0])))
+		l.target.Now = l.target.Now.Add(units.Duration(seconds(t, args[0])))
 	case "run":
 		l.live(seconds(t, args[0]))
 		return l.decide(t)
@@ -152,7 +152,7 @@ func (l *learner) live(span float64) {
 	for ; span > 0; span -= units.Hour {
 		round := learn.Round{Seconds: min(span, units.Hour), Guests: l.guests(), Hour: learn.HourOfWeek(l.target.Now)}
 		l.pass(round.Seconds)
-		l.target.Now = l.target.Now.Add(duration(round.Seconds))
+		l.target.Now = l.target.Now.Add(units.Duration(round.Seconds))
 		for _, s := range l.target.Aging {
 			f := *s.Forecast
 			f.High = 2*f.Estimate - f.Low

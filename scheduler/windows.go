@@ -36,14 +36,14 @@ func (r Rules) slotFor(forecast *estimator.Forecast, target Target) slot {
 		return slot{in: safe}
 	}
 	now, chosen := target.Now, slot{in: safe, missed: true}
-	for _, o := range r.Windows.Openings(now, now.Add(duration(min(max(forecast.Low, 0), farthestWindow)))) {
+	for _, o := range r.Windows.Openings(now, now.Add(units.Duration(min(max(forecast.Low, 0), farthestWindow)))) {
 		opensIn, lastStart := max(o.From.Sub(now).Seconds(), 0), lastStart(o, target)
 		switch {
 		case lastStart < 0:
 		case opensIn <= safe || chosen.missed:
 			// In a long window it waits until it is due, but keeps the last day for gates that are shut.
 			in := max(opensIn, min(safe, lastStart-units.Day))
-			chosen = slot{in: in, late: opensIn > safe, opens: now.Add(duration(in)).Round(time.Second).In(r.Windows.Zone)}
+			chosen = slot{in: in, late: opensIn > safe, opens: now.Add(units.Duration(in)).Round(time.Second).In(r.Windows.Zone)}
 		}
 	}
 	return chosen
@@ -53,5 +53,3 @@ func (r Rules) slotFor(forecast *estimator.Forecast, target Target) slot {
 func lastStart(o weekly.Opening, target Target) float64 {
 	return o.To.Sub(target.Now).Seconds() - min(target.Takes, o.To.Sub(o.From).Seconds()/2)
 }
-
-func duration(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }

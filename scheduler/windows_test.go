@@ -47,7 +47,7 @@ func (h *windowedHost) tell(t *testing.T, command string, args []string) string 
 	case "takes":
 		h.target.Takes = seconds(t, args[0])
 	case "run":
-		h.target.Now = h.target.Now.Add(duration(seconds(t, args[0])))
+		h.target.Now = h.target.Now.Add(units.Duration(seconds(t, args[0])))
 		return h.target.Now.Format(windowTime) + ": " + h.service.tell(t, command, args)
 	default:
 		return h.service.tell(t, command, args)
@@ -66,18 +66,18 @@ func TestAPlanIsKeptInAWindowAndInTime(t *testing.T) {
 		window := fmt.Sprintf("%s %02d:30 %dh", []string{"Sun", "Mon-Fri", "daily"}[random.IntN(3)], random.IntN(24), 1<<random.IntN(8))
 		h.tell(t, "window", strings.Fields(window))
 		low := random.Float64() * 25 * units.Day
-		h.target.Now = h.target.Now.Add(duration(random.Float64() * units.Year))
+		h.target.Now = h.target.Now.Add(units.Duration(random.Float64() * units.Year))
 		h.target.Aging = []AgingSignal{{Name: "memory", Forecast: &estimator.Forecast{Estimate: low, Low: low}}}
 		now, calendar, decision := h.target.Now, h.rules.Windows, h.rules.Decide(h.target)
-		inTime := calendar.Openings(now, now.Add(duration(low)))
+		inTime := calendar.Openings(now, now.Add(units.Duration(low)))
 		if missed := decision.Has(NoWindow); missed != (len(inTime) == 0) {
 			t.Fatalf("%s at %s, with the openings %v: %s", window, now, inTime, describe(decision))
 		} else if missed {
 			continue
 		}
-		begins := now.Add(duration(decision.DueIn) + time.Millisecond)
+		begins := now.Add(units.Duration(decision.DueIn) + time.Millisecond)
 		for _, o := range inTime {
-			if safe := now.Add(duration(low - h.rules.LeadTime)); o.From.Before(safe) && (o.From.After(begins) || decision.DueIn > max(low-h.rules.LeadTime, 0)+1) {
+			if safe := now.Add(units.Duration(low - h.rules.LeadTime)); o.From.Before(safe) && (o.From.After(begins) || decision.DueIn > max(low-h.rules.LeadTime, 0)+1) {
 				t.Fatalf("%s at %s: it begins at %s, and so passes over %v", window, now, begins, o)
 			}
 		}

@@ -62,7 +62,7 @@ func (r *replay) guests() int { return r.Trace.guests[r.at] }
 func (r *replay) phase() int  { return 0 }
 func (r *replay) hour() int   { return learn.HourOfWeek(r.wall()) }
 
-func (r *replay) wall() time.Time { return r.start.Add(time.Duration(r.passed * float64(time.Second))) }
+func (r *replay) wall() time.Time { return r.start.Add(units.Duration(r.passed)) }
 
 // until also stops at each hour, for the weekly profile.
 func (r *replay) until() float64 {

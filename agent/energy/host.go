@@ -29,15 +29,15 @@ func (h Host) sys() power.Sys { return power.Sys(h.Config.Power.Sysfs) }
 // Users lists the logins and inhibitors. One that cannot be asked about counts as there.
 func (h Host) Users(ctx context.Context) (users []scheduler.Reason) {
 	if names, err := h.World.Logins(ctx); err != nil {
-		users = append(users, reason("logins_unknown", "cannot tell who is logged in: %v", err))
+		users = append(users, scheduler.Reasonf("logins_unknown", "cannot tell who is logged in: %v", err))
 	} else if len(names) > 0 {
 		slices.Sort(names)
-		users = append(users, reason("login", "%s is logged in", strings.Join(slices.Compact(names), ", and ")))
+		users = append(users, scheduler.Reasonf("login", "%s is logged in", strings.Join(slices.Compact(names), ", and ")))
 	}
 	if locks, err := h.World.SleepInhibitors(ctx); err != nil {
-		users = append(users, reason("inhibitors_unknown", "%v", err))
+		users = append(users, scheduler.Reasonf("inhibitors_unknown", "%v", err))
 	} else if len(locks) > 0 {
-		users = append(users, reason("inhibitor", "sleep is inhibited by %s", strings.Join(locks, ", and by ")))
+		users = append(users, scheduler.Reasonf("inhibitor", "sleep is inhibited by %s", strings.Join(locks, ", and by ")))
 	}
 	return users
 }
@@ -46,10 +46,10 @@ func (h Host) Users(ctx context.Context) (users []scheduler.Reason) {
 // With byPeer, the caller vouches that a peer can wake it.
 func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unable []scheduler.Reason) {
 	if err := h.canEnter(ctx, state); err != nil {
-		unable = append(unable, reason("no_way_down", "%v", err))
+		unable = append(unable, scheduler.Reasonf("no_way_down", "%v", err))
 	}
 	if err := h.ledger().tooNew; err != nil {
-		unable = append(unable, reason("newer_format", "%v", err))
+		unable = append(unable, scheduler.Reasonf("newer_format", "%v", err))
 	}
 	// Every way that is configured must work, since the bound on waiting may rest on any of them.
 	var faults []error
@@ -64,7 +64,7 @@ func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unabl
 	}
 	for _, fault := range faults {
 		if fault != nil {
-			unable = append(unable, reason("no_way_to_wake", "%v", fault))
+			unable = append(unable, scheduler.Reasonf("no_way_to_wake", "%v", fault))
 		}
 	}
 	return unable
@@ -88,11 +88,11 @@ func (h Host) guests(ctx context.Context) []scheduler.Reason {
 	running, err := h.World.Guests(ctx, h.Config.Libvirt.URI)
 	switch {
 	case err != nil:
-		return []scheduler.Reason{reason("guests_unknown", "cannot tell whether a guest runs: %v", err)}
+		return []scheduler.Reason{scheduler.Reasonf("guests_unknown", "cannot tell whether a guest runs: %v", err)}
 	case running > 0:
 		return []scheduler.Reason{hasGuests(running)}
 	case h.sys().KVMInUse():
-		return []scheduler.Reason{reason("guests", "KVM is in use, by a guest that libvirt does not list")}
+		return []scheduler.Reason{scheduler.Reasonf("guests", "KVM is in use, by a guest that libvirt does not list")}
 	}
 	return nil
 }
@@ -100,7 +100,7 @@ func (h Host) guests(ctx context.Context) []scheduler.Reason {
 // Refusal is GoDown's error when its last look finds a reason to stay awake.
 type Refusal []scheduler.Reason
 
-func (r Refusal) Error() string { return scheduler.Decision{Reasons: r}.Explanation() }
+func (r Refusal) Error() string { return scheduler.Explain(r) }
 
 // GoDown sets the alarm, looks once more at blockers, logins, inhibitors and guests, and enters a
 // state, by power.down if that is set. It returns when the host is awake again, with the seconds that
@@ -126,7 +126,7 @@ func (h Host) goDown(ctx context.Context, state power.State, costs costs, announ
 	var alarm power.Alarm
 	if after := h.Config.Power.WakeAfter.Duration; after > 0 {
 		if alarm, err = h.sys().SetAlarm(state, after); err != nil {
-			return 0, errors.Join(Refusal{reason("no_way_to_wake", "%v", err)}, book.close(0))
+			return 0, errors.Join(Refusal{scheduler.Reasonf("no_way_to_wake", "%v", err)}, book.close(0))
 		}
 	}
 	// The alarm is running, so the very last look must be short.
@@ -175,11 +175,7 @@ func (h Host) enter(ctx context.Context, state power.State) (slept float64, err 
 }
 
 func hasGuests(n int) scheduler.Reason {
-	return reason("guests", "the host has %s", units.Counted(float64(n), "guest"))
-}
-
-func reason(code, format string, args ...any) scheduler.Reason {
-	return scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)}
+	return scheduler.Reasonf("guests", "the host has %s", units.Counted(float64(n), "guest"))
 }
 
 // state is how the host goes down unless it is due for rejuvenation.

@@ -38,7 +38,7 @@ type sleeper struct {
 	pause      []scheduler.Reason
 	pauseUntil float64
 	retry      float64
-	// told is the step and grounds of the decision that was last recorded.
+	// told is the gist of the decision that was last recorded.
 	told string
 }
 
@@ -80,7 +80,7 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 	}
 	decision := idle.Decide(state)
 	if s.into != host.state() && s.idle {
-		decision.Reasons = append(decision.Reasons, reason("due", "it is due for rejuvenation, which only a boot gives, so it powers off"))
+		decision.Reasons = append(decision.Reasons, scheduler.Reasonf("due", "it is due for rejuvenation, which only a boot gives, so it powers off"))
 	}
 	return decision
 }
@@ -88,7 +88,7 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 func inUse(view View) []scheduler.Reason {
 	switch {
 	case view.Guests == nil:
-		return []scheduler.Reason{reason("guests_unknown", "libvirt does not say whether a guest runs")}
+		return []scheduler.Reason{scheduler.Reasonf("guests_unknown", "libvirt does not say whether a guest runs")}
 	case *view.Guests > 0:
 		return []scheduler.Reason{hasGuests(*view.Guests)}
 	}
@@ -100,11 +100,7 @@ func (c *Controller) tell(ctx context.Context, decision scheduler.Decision) {
 	if decision.Step == scheduler.Leave {
 		return
 	}
-	gist := string(decision.Step)
-	for _, why := range decision.Reasons {
-		gist += " " + why.Code
-	}
-	if gist != c.sleep.told {
+	if gist := decision.Gist(); gist != c.sleep.told {
 		c.sleep.told = gist
 		c.agent.Record(ctx, slog.LevelInfo, "sleep_decided_"+string(decision.Step), "no sleep for now: "+decision.Explanation())
 	}
@@ -150,7 +146,7 @@ func (c *Controller) goDown(ctx context.Context, host Host, decision scheduler.D
 		s.pause, s.pauseUntil = refusal, now+roundsAfterRefusal*host.Config.Sample.Interval.Seconds()
 	default:
 		s.retry = min(max(2*s.retry, firstRetry), lastRetry)
-		s.pause, s.pauseUntil = []scheduler.Reason{reason("retry", "the last try failed, and the next comes %s after it", units.Span(s.retry))}, now+s.retry
+		s.pause, s.pauseUntil = []scheduler.Reason{scheduler.Reasonf("retry", "the last try failed, and the next comes %s after it", units.Span(s.retry))}, now+s.retry
 		c.agent.Record(ctx, slog.LevelError, "sleep_failed", "the host did not go down: "+oneLine(err))
 	}
 }
@@ -171,9 +167,9 @@ func (c *Controller) claim(ctx context.Context, host Host) []scheduler.Reason {
 	view, err := c.agent.Claim(ctx)
 	switch {
 	case err != nil:
-		return []scheduler.Reason{reason("stopping", "%v", err)}
+		return []scheduler.Reason{scheduler.Reasonf("stopping", "%v", err)}
 	case !reflect.DeepEqual(view.Config.Power, host.Config.Power) || view.Starts != c.sleep.starts:
-		return []scheduler.Reason{reason("changed", "the config changed, or a guest started, at the last moment")}
+		return []scheduler.Reason{scheduler.Reasonf("changed", "the config changed, or a guest started, at the last moment")}
 	}
 	return slices.Concat(inUse(view), view.Gates)
 }

@@ -49,7 +49,7 @@ func (c *Controller) followLoad(ctx context.Context, host Host, view View) *api.
 	g, settings, now := &c.speed, view.Config.Power, c.world.Clocks().Awake
 	if settings.Speed != g.control || host.speed() != g.owner {
 		if g.set != idle.AsFound {
-			c.settle(ctx, idle.AsFound, reason("config", "the config changed"), g.owner.Restore())
+			c.settle(ctx, idle.AsFound, scheduler.Reasonf("config", "the config changed"), g.owner.Restore())
 		}
 		*g = governor{control: settings.Speed, owner: host.speed(), checkedAt: now - recheckSpeed}
 	}
@@ -64,7 +64,7 @@ func (c *Controller) followLoad(ctx context.Context, host Host, view View) *api.
 	if wanted != g.wanted || now-g.checkedAt >= recheckSpeed || wanted == idle.AsFound && why.Code != g.why.Code && g.why.Code != "cannot" {
 		g.wanted, g.checkedAt = wanted, now
 		if err := c.setSpeed(ctx, host, wanted); err != nil {
-			wanted, why = idle.AsFound, reason("cannot", "%v", err)
+			wanted, why = idle.AsFound, scheduler.Reasonf("cannot", "%v", err)
 		}
 		var failure error
 		if wanted == idle.AsFound {
@@ -104,7 +104,7 @@ func (c *Controller) setSpeed(ctx context.Context, host Host, wanted idle.Speed)
 func (c *Controller) settle(ctx context.Context, speed idle.Speed, why scheduler.Reason, failure error) {
 	g := &c.speed
 	if failure != nil {
-		why = reason("cannot", "%s", oneLine(failure))
+		why = scheduler.Reasonf("cannot", "%s", oneLine(failure))
 	}
 	message := "the speed is " + cmp.Or(string(speed), "as found") + ": " + why.Text
 	switch {

@@ -2,6 +2,7 @@ package runbook
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -12,6 +13,14 @@ import (
 
 // probeTimeout bounds a blocker command, which only answers a question.
 const probeTimeout = 15 * time.Second
+
+// tryGates tries the host's gates and then the agent's, and names those that are shut.
+func (j Job) tryGates(ctx context.Context, agents func(context.Context) []scheduler.Reason) error {
+	if shut := append(j.shutGates(ctx), agents(ctx)...); len(shut) > 0 {
+		return errors.New(scheduler.Explain(shut))
+	}
+	return nil
+}
 
 // shutGates tries the host's own gates. A probe that fails is a shut gate.
 func (j Job) shutGates(ctx context.Context) []scheduler.Reason {

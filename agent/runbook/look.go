@@ -77,7 +77,7 @@ func (r *Run) admit(active []libvirt.Domain) error {
 	offers, _ := r.job.survey(r.forward) // the slot is confirmed next
 	plan := r.job.planGuests(r.forward, r.here, active, offers)
 	if len(plan.Obstacles) > 0 {
-		return errors.New("after starting during the evacuation, " + scheduler.Decision{Reasons: plan.Obstacles}.Explanation())
+		return errors.New("after starting during the evacuation, " + scheduler.Explain(plan.Obstacles))
 	}
 	return r.advance(func(book *store.Runbook) {
 		for _, guest := range plan.Guests {

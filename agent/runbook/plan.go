@@ -3,7 +3,6 @@ package runbook
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
 	"rejuvd/agent/store"
@@ -41,7 +40,7 @@ type Plan struct {
 }
 
 func (p *Plan) block(code, format string, args ...any) {
-	p.Obstacles = append(p.Obstacles, scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)})
+	p.Obstacles = append(p.Obstacles, scheduler.Reasonf(code, format, args...))
 }
 
 // Remedy names the job.

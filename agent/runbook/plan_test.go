@@ -68,7 +68,7 @@ func TestGatesAndFailedProbesBlock(t *testing.T) {
 			r.Config.Rejuvenation.BlockerFiles, r.Config.Rejuvenation.BlockerCommands = []string{"/run/lock"}, [][]string{{"probe"}}
 			r.want(len(r.plan().Obstacles) == 0, "open gates at first")
 			setUp(r)
-			r.says("the explanation", scheduler.Decision{Reasons: r.plan().Obstacles}.Explanation(), want)
+			r.says("the explanation", scheduler.Explain(r.plan().Obstacles), want)
 		})
 	}
 }

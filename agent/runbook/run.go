@@ -141,12 +141,7 @@ func (r *Run) goForward() error {
 	return nil
 }
 
-func (r *Run) tryGates() error {
-	if shut := append(r.job.shutGates(r.forward), r.keeper.ShutGates(r.forward)...); len(shut) > 0 {
-		return errors.New(scheduler.Decision{Reasons: shut}.Explanation())
-	}
-	return nil
-}
+func (r *Run) tryGates() error { return r.job.tryGates(r.forward, r.keeper.ShutGates) }
 
 func (r *Run) fail(cause error) {
 	r.note(func(book *store.Runbook) {

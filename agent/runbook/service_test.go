@@ -42,7 +42,7 @@ func TestCheck(t *testing.T) {
 		"a re-execution stops no others": {"virtlogd", answer{names: []string{"libvirtd.service"}}, answer{}, ""},
 	} {
 		service := Service{Unit: "some.service", Process: collector.Process{Command: c.daemon}}
-		got := scheduler.Decision{Reasons: Restarter{Units: c.units, Jobs: c.jobs}.Check(t.Context(), service)}.Explanation()
+		got := scheduler.Explain(Restarter{Units: c.units, Jobs: c.jobs}.Check(t.Context(), service))
 		if !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}

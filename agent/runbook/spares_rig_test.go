@@ -182,7 +182,7 @@ func (s *shop) want(book *store.SwitchOver, standing, failure string) {
 
 func (s *shop) wantObstacle(words string) {
 	s.Helper()
-	if _, obstacles := s.preflight(); !strings.Contains(scheduler.Decision{Reasons: obstacles}.Explanation(), words) {
+	if _, obstacles := s.preflight(); !strings.Contains(scheduler.Explain(obstacles), words) {
 		s.Errorf("no %q in %v", words, obstacles)
 	}
 }

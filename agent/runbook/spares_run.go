@@ -117,7 +117,7 @@ func (r *SwitchRun) takeOver() error {
 			return err
 		}
 	}
-	if err := r.passGates(); err != nil {
+	if err := r.tryGates(); err != nil {
 		return err
 	}
 	return r.advance(func(book *store.SwitchOver, next *store.Swap) {
@@ -127,7 +127,7 @@ func (r *SwitchRun) takeOver() error {
 }
 
 func (r *SwitchRun) openSwap() error {
-	if err := r.passGates(); err != nil || r.swap().Step != store.SwapWaiting {
+	if err := r.tryGates(); err != nil || r.swap().Step != store.SwapWaiting {
 		return err
 	}
 	if err := r.stillCold(r.swap().New); err != nil {
@@ -139,7 +139,7 @@ func (r *SwitchRun) openSwap() error {
 func (r *SwitchRun) moveTraffic() error {
 	swap := r.swap()
 	if !swap.Exposed {
-		if err := r.passGates(); err != nil {
+		if err := r.tryGates(); err != nil {
 			return err
 		}
 	}
@@ -187,14 +187,6 @@ func (r *SwitchRun) handTo(from, to store.Member) error {
 		return err
 	}
 	return r.overlap(r.life, to)
-}
-
-func (r *SwitchRun) passGates() error {
-	shut := append(r.job.shutGates(r.forward), r.keeper.ShutGates(r.forward)...)
-	if len(shut) == 0 {
-		return nil
-	}
-	return errors.New(scheduler.Decision{Reasons: shut}.Explanation())
 }
 
 // fail also puts the spare last, so that the next attempt tries another.
@@ -260,3 +252,5 @@ func (r *SwitchRun) swap() store.Swap { return r.book.Swaps[r.at] }
 func partOf(book *store.SwitchOver, swap store.Swap) *store.Part {
 	return &book.Parts[slices.IndexFunc(book.Parts, func(part store.Part) bool { return part.Name == swap.Part })]
 }
+
+func (r *SwitchRun) tryGates() error { return r.job.tryGates(r.forward, r.keeper.ShutGates) }

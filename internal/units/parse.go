@@ -78,3 +78,6 @@ func secondsIn(unit string) float64 {
 	}
 	return 0
 }
+
+// Duration converts seconds, which must be within the 292 years that it holds.
+func Duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

@@ -1,7 +1,6 @@
 package idle
 
 import (
-	"fmt"
 	"math"
 
 	"rejuvd/internal/units"
@@ -65,6 +64,6 @@ func (g Governor) Next(t Thresholds, now, load float64) Governor {
 }
 
 func (g Governor) turn(speed Speed, code, format string, args ...any) Governor {
-	g.Speed, g.Reason = speed, scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)}
+	g.Speed, g.Reason = speed, scheduler.Reasonf(code, format, args...)
 	return g
 }

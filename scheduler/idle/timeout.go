@@ -4,7 +4,6 @@ package idle
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"rejuvd/internal/units"
@@ -104,5 +103,5 @@ func (c Costs) component(a Arrivals) power.Component {
 }
 
 func timeout(seconds float64, code, format string, args ...any) Timeout {
-	return Timeout{Seconds: seconds, Reason: scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)}}
+	return Timeout{Seconds: seconds, Reason: scheduler.Reasonf(code, format, args...)}
 }

@@ -2,7 +2,6 @@ package placement
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 
@@ -99,15 +98,15 @@ func (g *group) callOff() {
 	case len(g.emptying) == 0:
 		return
 	case !(g.spare >= g.Reserve):
-		short = reason("short", "without it %s would be free, and the reserve is %s", size(g.spare), size(g.Reserve))
+		short = scheduler.Reasonf("short", "without it %s would be free, and the reserve is %s", size(g.spare), size(g.Reserve))
 	case g.awake < g.MinAwake || g.wakers == 0:
-		short = reason("last_awake", "too few hosts would be left to wake the others")
+		short = scheduler.Reasonf("last_awake", "too few hosts would be left to wake the others")
 	}
 	slices.SortFunc(g.emptying, byName)
 	for _, h := range g.emptying {
 		why := short
 		if why.Code == "" && (!g.PowerDown || !h.MaySleep || !h.Wakeable) {
-			why = reason("may_not_sleep", "it may no longer sleep, or could not be woken")
+			why = scheduler.Reasonf("may_not_sleep", "it may no longer sleep, or could not be woken")
 		}
 		if why.Code != "" {
 			g.move(h, Stay, why)
@@ -128,7 +127,7 @@ func (g *group) rejuvenate() {
 		left := g.spare - g.wanted - h.size()
 		switch {
 		case left >= g.Reserve:
-			g.takeDown(h, Rejuvenate, reason("due", "it is due, and %s stays free without it", size(left)))
+			g.takeDown(h, Rejuvenate, scheduler.Reasonf("due", "it is due, and %s stays free without it", size(left)))
 		case g.coming > 0 || g.fresh > 0:
 			g.note("waking_first", "%s is due, and waits for a peer to wake and take its guests", h.Name)
 			g.wanted += h.size()
@@ -137,7 +136,7 @@ func (g *group) rejuvenate() {
 			g.note("no_room", "%s is due, and waits for the room of the hosts that are down", h.Name)
 			return
 		default:
-			g.takeDown(h, Rejuvenate, reason("forced", "it is due, and cannot wait for room: no peer is left to wake"))
+			g.takeDown(h, Rejuvenate, scheduler.Reasonf("forced", "it is due, and cannot wait for room: no peer is left to wake"))
 		}
 	}
 }
@@ -180,7 +179,7 @@ func (g *group) powerDown() {
 			g.note("last_awake", "too few hosts would be left to wake the others")
 			return
 		case g.wakers > 1 || !h.WakesPeers:
-			g.takeDown(h, PowerDown, reason("spare", "it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
+			g.takeDown(h, PowerDown, scheduler.Reasonf("spare", "it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
 		}
 	}
 	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.spare), size(keep))
@@ -208,16 +207,12 @@ func (g *group) move(h *Host, action Action, why scheduler.Reason) {
 }
 
 func (g *group) note(code, format string, args ...any) {
-	g.plan.Reasons = append(g.plan.Reasons, reason(code, format, args...))
+	g.plan.Reasons = append(g.plan.Reasons, scheduler.Reasonf(code, format, args...))
 }
 
 func (h *Host) isDue() bool { return h.Age >= 1 }
 
 // size is what the group's free room falls by when the host leaves.
 func (h *Host) size() float64 { return h.Room + h.Used }
-
-func reason(code, format string, args ...any) scheduler.Reason {
-	return scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)}
-}
 
 func size(bytes float64) string { return units.Bytes.Amount(max(bytes, 0)) }

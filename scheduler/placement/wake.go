@@ -1,6 +1,10 @@
 package placement
 
-import "cmp"
+import (
+	"cmp"
+
+	"rejuvd/scheduler"
+)
 
 func (r *Rules) unwoken(h *Host) bool {
 	return h.State == Waking && (h.WakeFailed || h.For > r.WakeTimeout)
@@ -18,7 +22,7 @@ func (g *group) wake() {
 	if enough() {
 		return
 	}
-	why := reason("short", "%s is free, and %s is needed", size(g.spare), size(need))
+	why := scheduler.Reasonf("short", "%s is free, and %s is needed", size(g.spare), size(need))
 	sleepers := make([]*Host, 0, g.fresh)
 	for i := range g.hosts {
 		if h := &g.hosts[i]; g.canAsk(h) {

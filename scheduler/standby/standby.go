@@ -4,7 +4,6 @@ package standby
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -149,7 +148,7 @@ func (d *Decision) time(service Service, untilThreshold, confirm float64, what s
 }
 
 func (d *Decision) add(code, format string, args ...any) {
-	d.Reasons = append(d.Reasons, scheduler.Reason{Code: code, Text: fmt.Sprintf(format, args...)})
+	d.Reasons = append(d.Reasons, scheduler.Reasonf(code, format, args...))
 }
 
 // digits prints a reliability with two more decimals than its threshold has.

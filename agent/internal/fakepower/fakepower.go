@@ -5,11 +5,11 @@ import (
 	"context"
 	"strings"
 	"sync"
-	"time"
 
 	"rejuvd/agent/energy"
 	"rejuvd/agent/runbook"
 	"rejuvd/configs"
+	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
 
@@ -39,7 +39,7 @@ func (w *World) Pass(seconds float64) {
 	w.Lock()
 	defer w.Unlock()
 	w.Now.Awake += seconds
-	w.Now.Wall = w.Now.Wall.Add(time.Duration(seconds * float64(time.Second)))
+	w.Now.Wall = w.Now.Wall.Add(units.Duration(seconds))
 }
 
 func (w *World) down(how string) error {
