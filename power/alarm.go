@@ -20,8 +20,8 @@ type Alarm struct {
 	own uint64
 }
 
-// HasAlarm says why the real-time clock cannot wake the host, or returns nil.
-func (s Sys) HasAlarm() error {
+// CheckAlarm says why the real-time clock cannot wake the host, or returns nil.
+func (s Sys) CheckAlarm() error {
 	_, err := s.alarm()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -44,7 +44,7 @@ func (s Sys) alarm() (uint64, error) {
 // LeastSleep if that is longer. The clock has one alarm. One that is set already is never
 // replaced: it serves if it rings soon enough, and is an error otherwise.
 func (s Sys) SetAlarm(from State, after time.Duration) (Alarm, error) {
-	if err := s.HasAlarm(); err != nil {
+	if err := s.CheckAlarm(); err != nil {
 		return Alarm{}, err
 	}
 	// The clock may keep local time, or be wrong, so only its own reading counts.

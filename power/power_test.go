@@ -42,7 +42,7 @@ func TestSleepStates(t *testing.T) {
 func TestAnUnsetRootReachesNothing(t *testing.T) {
 	t.Chdir(sysfixture.Server(t).Root)
 	var sys Sys
-	if sys.Supports(Suspend) == nil || sys.HasAlarm() == nil || sys.Offers(CPUFreq) == nil || sys.write(sysfixture.Alarm, "0") == nil {
+	if sys.Supports(Suspend) == nil || sys.CheckAlarm() == nil || sys.Offers(CPUFreq) == nil || sys.write(sysfixture.Alarm, "0") == nil {
 		t.Error("it used the working folder")
 	}
 }
@@ -78,14 +78,14 @@ func TestTheAlarm(t *testing.T) {
 func TestWaysToWake(t *testing.T) {
 	tree := sysfixture.Server(t)
 	sys := Sys(tree.Root)
-	wantError(t, sys.WakesOnLAN("eno1"), "")
-	wantError(t, sys.WakesOnLAN("eno2"), "ethtool -s eno2")
+	wantError(t, sys.CheckWakeOnLAN("eno1"), "")
+	wantError(t, sys.CheckWakeOnLAN("eno2"), "ethtool -s eno2")
 	tree.Set("class/net/eno1/carrier", "0")
-	wantError(t, sys.WakesOnLAN("eno1"), "no link")
+	wantError(t, sys.CheckWakeOnLAN("eno1"), "no link")
 	tree.Set("class/rtc/rtc0/device/power/wakeup", "disabled")
-	wantError(t, sys.HasAlarm(), "may not wake")
+	wantError(t, sys.CheckAlarm(), "may not wake")
 	tree.Remove(sysfixture.Alarm)
-	wantError(t, sys.HasAlarm(), "no real-time clock")
+	wantError(t, sys.CheckAlarm(), "no real-time clock")
 }
 
 func TestWake(t *testing.T) {

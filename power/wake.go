@@ -48,9 +48,9 @@ func magicPacket(mac string) ([]byte, error) {
 	return append(bytes.Repeat([]byte{0xff}, 6), bytes.Repeat(card, 16)...), nil
 }
 
-// WakesOnLAN says why a network card could not wake the host, or returns nil.
+// CheckWakeOnLAN says why a network card could not wake the host, or returns nil.
 // It sees whether the card is armed and has a link, but not what the firmware allows.
-func (s Sys) WakesOnLAN(card string) error {
+func (s Sys) CheckWakeOnLAN(card string) error {
 	folder := "class/net/" + card
 	switch {
 	case !s.says(folder+"/device/power/wakeup", "enabled"):

@@ -49,9 +49,9 @@ type inhibitor struct {
 	UID, PID             uint32
 }
 
-// Inhibitors describes the locks that forbid a shutdown. Many versions of systemd let root's
+// ShutdownInhibitors describes the locks that forbid a shutdown. Many versions of systemd let root's
 // reboot pass them, so the caller must honour them itself. A host with no logind has none.
-func (m *Manager) Inhibitors(ctx context.Context) ([]string, error) {
+func (m *Manager) ShutdownInhibitors(ctx context.Context) ([]string, error) {
 	if !m.booted() {
 		return nil, nil
 	}

@@ -59,7 +59,7 @@ func offered(sys power.Sys) string {
 			has = append(has, string(state))
 		}
 	}
-	if sys.HasAlarm() == nil {
+	if sys.CheckAlarm() == nil {
 		has = append(has, "a wake alarm")
 	}
 	if has == nil {

@@ -54,10 +54,10 @@ func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unabl
 	// Every way that is configured must work, since the bound on waiting may rest on any of them.
 	var faults []error
 	if h.Config.Power.WakeAfter.Duration > 0 {
-		faults = append(faults, h.sys().HasAlarm())
+		faults = append(faults, h.sys().CheckAlarm())
 	}
 	if h.Config.Power.WakeOnLAN != "" {
-		faults = append(faults, h.sys().WakesOnLAN(h.Config.Power.WakeOnLAN))
+		faults = append(faults, h.sys().CheckWakeOnLAN(h.Config.Power.WakeOnLAN))
 	}
 	if faults == nil && !h.Config.Power.WokenByBMC && !byPeer {
 		faults = append(faults, errors.New("nothing could wake the host; set power.wake_after, wake_on_lan or woken_by_bmc"))

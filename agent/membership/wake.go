@@ -27,7 +27,7 @@ func (f Facts) ownMAC() (string, error) {
 	if card == "" {
 		return "", nil
 	}
-	if err := f.Sys.WakesOnLAN(card); err != nil {
+	if err := f.Sys.CheckWakeOnLAN(card); err != nil {
 		return "", err
 	}
 	address, err := os.ReadFile(filepath.Join(string(f.Sys), "class", "net", card, "address"))

@@ -66,7 +66,7 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 		}
 	}
 	room, err := c.here.ImageRoom(ctx)
-	found.ImageRoom, found.RoomUnknown = usableShare*room, err
+	found.ImageRoom, found.RoomUnknown = UsableShare*room, err
 	return found
 }
 

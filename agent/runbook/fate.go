@@ -13,8 +13,8 @@ import (
 	"rejuvd/libvirt"
 )
 
-// usableShare of free memory or disk is promised to guests. The rest is for QEMU's own, and for growth.
-const usableShare = 0.9
+// UsableShare of free memory or disk is promised to guests. The rest is for QEMU's own, and for growth.
+const UsableShare = 0.9
 
 var gentlestFirst = []store.Fate{store.Migrate, store.Save, store.Cold}
 
@@ -134,7 +134,7 @@ func (c *chooser) reserveDisk(ctx context.Context, bytes float64) (refusal strin
 		if err != nil {
 			return "cannot be saved: there is no telling how much room is left for its image: " + err.Error()
 		}
-		c.imageRoom = new(usableShare * room)
+		c.imageRoom = new(UsableShare * room)
 	}
 	if bytes > *c.imageRoom {
 		return fmt.Sprintf("cannot be saved: its image may take %s, and the disk for saved images has %s to spare",

@@ -32,6 +32,3 @@ type Offer struct {
 	// Suits are the UUIDs of the guests for which it is the first choice.
 	Suits []string
 }
-
-// UsableShare of a host's free memory may be promised to guests.
-const UsableShare = usableShare

@@ -14,9 +14,6 @@ import (
 	"rejuvd/scheduler"
 )
 
-// PowerDownHost empties the host for good, and turns it off.
-const PowerDownHost Remedy = "power-down"
-
 // survey lists the peers that guests may go to, and why the host could not have a slot.
 func (j Job) survey(ctx context.Context) (offers []Offer, obstacles []scheduler.Reason) {
 	if j.Fleet != nil && j.Only == "" {

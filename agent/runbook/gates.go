@@ -14,6 +14,12 @@ import (
 // probeTimeout bounds a blocker command, which only answers a question.
 const probeTimeout = 15 * time.Second
 
+// Blockers tries the blocker files and commands alone.
+func (j Job) Blockers(ctx context.Context) []scheduler.Reason {
+	j.Only = "any guest" // a guest's renewal has no other gates
+	return j.shutGates(ctx)
+}
+
 // tryGates tries the host's gates and then the agent's, and names those that are shut.
 func (j Job) tryGates(ctx context.Context, agents func(context.Context) []scheduler.Reason) error {
 	if shut := append(j.shutGates(ctx), agents(ctx)...); len(shut) > 0 {
@@ -55,7 +61,7 @@ func (j Job) shutGates(ctx context.Context) []scheduler.Reason {
 			gates.block("reboot", "there is no way to reboot: %v; set rejuvenation.reboot to a command", err)
 		}
 	}
-	if locks, err := j.World.Inhibitors(ctx); err != nil {
+	if locks, err := j.World.ShutdownInhibitors(ctx); err != nil {
 		gates.block("inhibitor", "%v", err)
 	} else if len(locks) > 0 {
 		gates.block("inhibitor", "a shutdown is inhibited by %s", strings.Join(locks, ", and by "))

@@ -40,7 +40,7 @@ func (Local) Runnable(argv []string) error { return runnable(argv) }
 
 // Exists is also true of a dangling link, which is how some programs lock.
 func (Local) Exists(ctx context.Context, path string) (bool, error) {
-	_, err := bounded(ctx, func() (fs.FileInfo, error) { return os.Lstat(path) })
+	_, err := withinPatience(ctx, func() (fs.FileInfo, error) { return os.Lstat(path) })
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	}
@@ -70,7 +70,7 @@ func (h hypervisor) Stamp(ctx context.Context, path string) (store.Stamp, error)
 	if !h.LocalQEMU() {
 		return store.Stamp{}, errors.ErrUnsupported
 	}
-	info, err := bounded(ctx, func() (fs.FileInfo, error) { return os.Stat(filepath.Join(h.Root(ctx), path)) })
+	info, err := withinPatience(ctx, func() (fs.FileInfo, error) { return os.Stat(filepath.Join(h.Root(ctx), path)) })
 	if err != nil {
 		return store.Stamp{}, err
 	}
@@ -102,14 +102,14 @@ func (h hypervisor) ImageRoom(ctx context.Context) (float64, error) {
 }
 
 func (h hypervisor) fileSystem(ctx context.Context, path string) (unix.Statfs_t, error) {
-	return bounded(ctx, func() (system unix.Statfs_t, err error) {
+	return withinPatience(ctx, func() (system unix.Statfs_t, err error) {
 		err = unix.Statfs(filepath.Join(h.Root(ctx), path), &system)
 		return system, err
 	})
 }
 
-// bounded gives up on a call to a file system, since a dead NFS server holds one for ever.
-func bounded[Answer any](ctx context.Context, call func() (Answer, error)) (Answer, error) {
+// withinPatience gives up on a call to a file system, since a dead NFS server holds one for ever.
+func withinPatience[Answer any](ctx context.Context, call func() (Answer, error)) (Answer, error) {
 	var answer, none Answer
 	done := make(chan error, 1)
 	go func() {

@@ -87,7 +87,7 @@ func (p *peer) meet(ctx context.Context, world World, bringBack bool) (trouble s
 	if err != nil {
 		return "does not answer: " + err.Error()
 	}
-	if p.room = min(usableShare*free, p.offer.Room); p.returnURI == "" {
+	if p.room = min(UsableShare*free, p.offer.Room); p.returnURI == "" {
 		if p.returnURI, err = p.ReturnURI(ctx); err != nil && bringBack {
 			return fmt.Sprintf("could not send it back (%v); set rejuvenation.self_uri", err)
 		}

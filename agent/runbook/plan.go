@@ -11,12 +11,6 @@ import (
 	"rejuvd/scheduler"
 )
 
-// The remedies that take guests away.
-const (
-	RebootHost Remedy = "reboot"
-	RenewGuest Remedy = "renew-guest"
-)
-
 // Job is a reboot of the host, or the renewal of one guest.
 type Job struct {
 	World  World

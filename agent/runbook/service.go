@@ -14,16 +14,6 @@ import (
 	"rejuvd/scheduler"
 )
 
-// Remedy is a way to rejuvenate a target.
-type Remedy string
-
-// The remedies for a service.
-const (
-	RestartUnit Remedy = "restart-unit"
-	RunCommand  Remedy = "run-command"
-	ReExecute   Remedy = "re-execute"
-)
-
 // Service is a running service and the ways known to restart it.
 type Service struct {
 	Name    string

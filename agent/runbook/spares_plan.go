@@ -11,9 +11,6 @@ import (
 	"rejuvd/scheduler"
 )
 
-// SwitchOver replaces a service's guests by its cold spares.
-const SwitchOver Remedy = "switch-over"
-
 // PartsOf gives a service's parts the roles that its last switch-over left, if it had one.
 func PartsOf(service configs.Spares, last *store.SwitchOver) []store.Part {
 	parts := make([]store.Part, len(service.Part))
@@ -176,7 +173,7 @@ func (j SwitchJob) planSwaps(plan *Plan, part store.Part, guests map[string]surv
 	member := func(name string) store.Member {
 		return store.Member{Name: name, UUID: guests[name].UUID, ForceOff: j.Config.RuleFor(name).ForceOff}
 	}
-	room := usableShare * free
+	room := UsableShare * free
 	for i, old := range live {
 		spare := roles.Cold[0]
 		swap := store.Swap{Part: part.Name, Old: member(old), New: member(spare), Step: store.SwapWaiting, Autostart: guests[old].Autostart}

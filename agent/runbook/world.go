@@ -19,7 +19,7 @@ type World interface {
 
 	// CanReboot says why Reboot would fail.
 	CanReboot(context.Context) error
-	Inhibitors(context.Context) ([]string, error)
+	ShutdownInhibitors(context.Context) ([]string, error)
 	Reboot(ctx context.Context, kexec bool) error
 	ShuttingDown(context.Context) (bool, error)
 	BootID() (string, error)

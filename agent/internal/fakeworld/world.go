@@ -222,8 +222,8 @@ func (w *World) CanReboot(ctx context.Context) error {
 	return w.do(ctx, Call{Verb: "can reboot"}, queryTimeout, func() error { return nil })
 }
 
-// Inhibitors are those of the settings.
-func (w *World) Inhibitors(ctx context.Context) ([]string, error) {
+// ShutdownInhibitors are those of the settings.
+func (w *World) ShutdownInhibitors(ctx context.Context) ([]string, error) {
 	return ask(ctx, w, Call{Verb: "inhibitors"}, func() ([]string, error) { return slices.Clone(w.settings.Inhibitors), nil })
 }
 
