@@ -15,7 +15,7 @@ import (
 	"strings"
 	"syscall"
 
-	"golang.org/x/sys/unix"
+	"rejuvd/internal/peercred"
 )
 
 // dial does not use go-libvirt's dialers: they cannot be cancelled, and those
@@ -134,19 +134,9 @@ func userPKIDir() string {
 func (a address) noVerify() bool { return strings.TrimSpace(a.options.Get("no_verify")) == "1" }
 
 // peerPID returns the process that made the listening socket, or 0.
-func peerPID(conn net.Conn) (pid int) {
-	local, ok := conn.(*net.UnixConn)
-	if !ok {
-		return 0
+func peerPID(conn net.Conn) int {
+	if peer := peercred.Of(conn); peer != nil {
+		return int(peer.Pid)
 	}
-	raw, err := local.SyscallConn()
-	if err != nil {
-		return 0
-	}
-	_ = raw.Control(func(fd uintptr) {
-		if cred, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-			pid = int(cred.Pid)
-		}
-	})
-	return pid
+	return 0
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"rejuvd/internal/httpserver"
+	"rejuvd/internal/peercred"
 )
 
 // maxSocketPath is the room in sockaddr_un, less the closing NUL.
@@ -71,21 +72,12 @@ func removeStale(path string) error {
 }
 
 // identify goes by the kernel's word on who is at the other end. Without that, nobody is trusted.
-func identify(conn net.Conn) (client httpserver.Client) {
-	socket, ok := conn.(*net.UnixConn)
-	if !ok {
-		return client
+func identify(conn net.Conn) httpserver.Client {
+	peer := peercred.Of(conn)
+	if peer == nil {
+		return httpserver.Client{}
 	}
-	raw, err := socket.SyscallConn()
-	if err != nil {
-		return client
-	}
-	_ = raw.Control(func(fd uintptr) {
-		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-			client = httpserver.Client{Name: strconv.Itoa(int(peer.Uid)), Trusted: mayAct(int(peer.Uid), os.Geteuid())}
-		}
-	})
-	return client
+	return httpserver.Client{Name: strconv.Itoa(int(peer.Uid)), Trusted: mayAct(int(peer.Uid), os.Geteuid())}
 }
 
 func mayAct(peer, daemon int) bool { return peer == 0 || peer == daemon }
