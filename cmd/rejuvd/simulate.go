@@ -89,21 +89,29 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if f.scenario.Trace != nil && setsLoad(f.scenario.Host) {
 		cmd.PrintErrln("rejuvd: the guests come from the record, so max_guests, constant_guests and their rates have no effect")
 	}
-	progress := startSolveProgress(cmd.ErrOrStderr())
-	progress.report("simulating")
-	result, err := simulator.Run(cmd.Context(), f.scenario)
-	progress.stop()
-	switch {
-	case errors.Is(err, context.Canceled):
-		return errInterrupted
-	case errors.As(err, new(*model.ParamError)):
-		return badInput("%s", printable(err.Error()))
-	case err != nil:
+	result, err := simulating(cmd, func(ctx context.Context) (simulator.Result, error) { return simulator.Run(ctx, f.scenario) })
+	if err != nil {
 		return err
-	case f.asJSON:
+	}
+	if f.asJSON {
 		return writeJSON(cmd.OutOrStdout(), result)
 	}
 	return printSimulation(newPage(cmd.OutOrStdout()), f.scenario, result)
+}
+
+// simulating shows progress while a simulation runs, and words its error for the user.
+func simulating[Result any](cmd *cobra.Command, run func(context.Context) (Result, error)) (Result, error) {
+	progress := startSolveProgress(cmd.ErrOrStderr())
+	progress.report("simulating")
+	result, err := run(cmd.Context())
+	progress.stop()
+	switch {
+	case errors.Is(err, context.Canceled):
+		err = errInterrupted
+	case errors.As(err, new(*model.ParamError)):
+		err = badInput("%s", printable(err.Error()))
+	}
+	return result, err
 }
 
 func setsLoad(host workload.HostParams) bool {

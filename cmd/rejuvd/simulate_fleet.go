@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 
@@ -11,7 +10,6 @@ import (
 
 	"rejuvd/internal/params"
 	"rejuvd/internal/units"
-	"rejuvd/model"
 	"rejuvd/simulator/group"
 )
 
@@ -41,18 +39,13 @@ func (f *simulateFlags) runFleet(cmd *cobra.Command, file params.File) error {
 	if err != nil {
 		return badInput("%s", printable(err.Error()))
 	}
-	progress := startSolveProgress(cmd.ErrOrStderr())
-	progress.report("simulating")
-	s.Modes, err = group.Simulate(cmd.Context(), s.Params, s.Years, s.Seed)
-	progress.stop()
-	switch {
-	case errors.Is(err, context.Canceled):
-		return errInterrupted
-	case errors.As(err, new(*model.ParamError)):
-		return badInput("%s", printable(err.Error()))
-	case err != nil:
+	s.Modes, err = simulating(cmd, func(ctx context.Context) ([]group.Result, error) {
+		return group.Simulate(ctx, s.Params, s.Years, s.Seed)
+	})
+	if err != nil {
 		return err
-	case f.asJSON:
+	}
+	if f.asJSON {
 		return writeJSON(cmd.OutOrStdout(), s)
 	}
 	return s.print(newPage(cmd.OutOrStdout()))
