@@ -4,5 +4,5 @@ import "github.com/spf13/cobra"
 
 // analysisCommands need no daemon.
 func analysisCommands() []*cobra.Command {
-	return []*cobra.Command{newAnalyzeCommand(), newFitCommand(), newModelCommand(), newSimulateCommand(), newReportCommand()}
+	return []*cobra.Command{newAnalyzeCommand(), newFitCommand(), newModelCommand(), newSimulateCommand()}
 }
