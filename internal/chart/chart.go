@@ -110,7 +110,7 @@ func Save(path string, charts ...Chart) error {
 	if err := CheckPath(path); err != nil {
 		return err
 	}
-	write := WriteSVG
+	write := Size{width, height}.WriteSVG
 	if strings.EqualFold(filepath.Ext(path), ".png") {
 		write = writePNG
 	}
@@ -125,11 +125,7 @@ func Save(path string, charts ...Chart) error {
 }
 
 // WriteSVG writes charts one above the other as one svg element, which may stand in a file or in HTML.
-func WriteSVG(out io.Writer, charts ...Chart) error {
-	return Size{width, height}.WriteSVG(out, charts...)
-}
-
-// WriteSVG gives each chart that size. Its text stays as large as ever.
+// Each chart has that size; the size of its text is fixed.
 func (s Size) WriteSVG(out io.Writer, charts ...Chart) error {
 	image, err := render(charts, s, func(height vg.Length) vg.CanvasWriterTo { return vgsvg.New(s.Width, height) })
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 func drawn(t *testing.T, c Chart) (svg string, texts []string) {
 	t.Helper()
 	var out strings.Builder
-	if err := WriteSVG(&out, c); err != nil {
+	if err := (Size{width, height}).WriteSVG(&out, c); err != nil {
 		t.Fatal(err)
 	}
 	for decoder := xml.NewDecoder(strings.NewReader(out.String())); ; {
