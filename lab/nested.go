@@ -4,7 +4,6 @@ package lab
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -25,7 +24,8 @@ type Nested struct {
 // StartNested boots a fresh copy of the image and waits until it is up.
 func StartNested(t testing.TB) *Nested {
 	t.Helper()
-	base, port := image(t, "nested"), freePort(t)
+	base := image(t, "nested")
+	_, port, _ := net.SplitHostPort(freeAddress(t))
 	n := &Nested{dir: scratch(t)}
 	n.wrap = func(argv []string) []string {
 		return []string{
@@ -125,14 +125,6 @@ func (n *Nested) DropIn(t testing.TB, unit, settings string) {
 	t.Cleanup(func() {
 		must(t, errors.Join(n.Try("rm", path).Err(), n.Try("systemctl", "daemon-reload").Err()))
 	})
-}
-
-func freePort(t testing.TB) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	return fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
 }
 
 func shellQuote(argv []string) string {
