@@ -48,7 +48,7 @@ lab-all: lab-packages
 	$(LAB_TEST) -skip '^TestSlow'
 
 lab-slow: lab-packages
-	$(LAB_TEST) -run '^TestSlow'
+	$(LAB_TEST) -timeout 90m -run '^TestSlow'
 
 lab-reboot: lab-packages
 	$(LAB_TEST) -run '^TestSlowReboot'
