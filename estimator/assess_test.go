@@ -2,11 +2,11 @@ package estimator
 
 import (
 	"flag"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
 
+	"rejuvd/internal/race"
 	"rejuvd/internal/units"
 )
 
@@ -14,7 +14,7 @@ var seeds = flag.Int("seeds", defaultSeeds(), "series to generate of each shape"
 
 // defaultSeeds is lower under the race detector, which is ten times slower.
 func defaultSeeds() int {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if race.On {
 		return 50
 	}
 	return 100

@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -15,6 +14,7 @@ import (
 	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/race"
 	"rejuvd/libvirt"
 )
 
@@ -22,7 +22,7 @@ var schedules = flag.Int("schedules", defaultSchedules(), "fault schedules to ru
 
 // defaultSchedules is a tenth under the race detector, which is ten times slower.
 func defaultSchedules() int {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if race.On {
 		return 2000
 	}
 	return 20000

@@ -1,12 +1,11 @@
 package power
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
 
-	"rejuvd/model"
+	"rejuvd/model/internal/modeltest"
 )
 
 // burstyServer has 20 minutes of a job every 10 s, then an hour of a job every 30 minutes.
@@ -84,9 +83,7 @@ func TestRefusalsNameTheKey(t *testing.T) {
 		p := Default()
 		change(&p)
 		_, err := Solve(t.Context(), p)
-		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
-			t.Errorf("%s: %v", key, err)
-		}
+		modeltest.WantRefusal(t, err, key)
 	}
 }
 

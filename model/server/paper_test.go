@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"rejuvd/model/internal/modeltest"
+	"rejuvd/internal/race"
 	"rejuvd/model/rewardnet"
 )
 
@@ -68,7 +68,7 @@ func TestErlangErrorHalvesAsStagesDouble(t *testing.T) {
 
 // The paper's intervals are fixed, which only a simulation can follow.
 func TestErlangClocksOverstateTheDowntimeOfFixedOnes(t *testing.T) {
-	if modeltest.Race {
+	if race.On {
 		t.Skip("too slow under the race detector; shorter simulations run the same code")
 	}
 	host := Default().Host

@@ -1,12 +1,11 @@
 package server
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
 
-	"rejuvd/model"
+	"rejuvd/internal/race"
 	"rejuvd/model/internal/modeltest"
 	"rejuvd/model/rewardnet"
 )
@@ -18,7 +17,7 @@ func TestBestIntervals(t *testing.T) {
 		technique             Technique
 		vm, vmm, availability float64
 	}{{Cold, 35.4, 101.5, 0.99815370}, {Warm, 27.9, 116, 0.99809466}, {Migrate, 18.5, 23.7, 0.99861733}}
-	if modeltest.Race {
+	if race.On {
 		cases = cases[:1]
 	}
 	for _, c := range cases {
@@ -127,9 +126,7 @@ func TestRefusalsNameTheKey(t *testing.T) {
 		p := Default()
 		change(&p)
 		_, err := Solve(t.Context(), p)
-		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
-			t.Errorf("%s: %v", key, err)
-		}
+		modeltest.WantRefusal(t, err, key)
 	}
 }
 

@@ -1,12 +1,11 @@
 package serverpower
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
 
-	"rejuvd/model"
+	"rejuvd/internal/race"
 	"rejuvd/model/internal/modeltest"
 	"rejuvd/model/rewardnet"
 	"rejuvd/model/server"
@@ -14,7 +13,7 @@ import (
 
 func TestReferenceCases(t *testing.T) {
 	slow := []string{"cold-load-0.01", "migrate-lightest-load", "migrate-load-0.01"}
-	if modeltest.Race {
+	if race.On {
 		slow = append(slow, "cold-lightest-load")
 	}
 	modeltest.Run(t, "testdata/cases.jsonl", Default, Solve, slow...)
@@ -92,9 +91,7 @@ func TestRefusalsNameTheKey(t *testing.T) {
 		p := Default()
 		change(&p)
 		_, err := Solve(t.Context(), p)
-		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
-			t.Errorf("%s: %v", key, err)
-		}
+		modeltest.WantRefusal(t, err, key)
 	}
 }
 

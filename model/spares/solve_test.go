@@ -11,7 +11,6 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 
-	"rejuvd/model"
 	"rejuvd/model/internal/modeltest"
 	"rejuvd/model/markov"
 )
@@ -199,9 +198,7 @@ func TestRefusesByName(t *testing.T) {
 		p := Default()
 		change(&p)
 		_, err := Solve(t.Context(), p)
-		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
-			t.Errorf("%s: %v", key, err)
-		}
+		modeltest.WantRefusal(t, err, key)
 	}
 }
 

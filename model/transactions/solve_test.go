@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"rejuvd/model"
+	"rejuvd/internal/race"
 	"rejuvd/model/internal/modeltest"
 )
 
@@ -35,7 +35,7 @@ func solved(t testing.TB, p Params) Result {
 }
 
 func skipUnderRace(t *testing.T) {
-	if modeltest.Race {
+	if race.On {
 		t.Skip("too slow under the race detector; the reference cases run the same search")
 	}
 }
@@ -196,9 +196,7 @@ func TestRefusesByName(t *testing.T) {
 		"failure_clock":    func(p *Params) { p.FailureClock = "" },
 	} {
 		_, err := Solve(t.Context(), with(change))
-		if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
-			t.Errorf("%s: %v", key, err)
-		}
+		modeltest.WantRefusal(t, err, key)
 	}
 }
 

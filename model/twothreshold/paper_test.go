@@ -4,13 +4,13 @@ import (
 	"math"
 	"testing"
 
-	"rejuvd/model/internal/modeltest"
+	"rejuvd/internal/race"
 )
 
 // The paper has plots only, over arrival rates from 5 to 20. These are its claims about them.
 func TestClaimsOfFakhrolmobasheri2018(t *testing.T) {
 	loads := []float64{5, 10, 15, 20}
-	if modeltest.Race {
+	if race.On {
 		loads = loads[:2]
 	}
 	for _, load := range loads {

@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"testing"
 
+	"rejuvd/internal/race"
 	"rejuvd/model"
 	"rejuvd/model/internal/modeltest"
 )
@@ -122,7 +123,7 @@ func TestSeedFixesTheSimulation(t *testing.T) {
 }
 
 func TestThousandHostsConserveRequests(t *testing.T) {
-	if modeltest.Race {
+	if race.On {
 		t.Skip("too slow under the race detector; smaller groups run the same code")
 	}
 	p := with(thousandHosts, func(p *Params) { p.Events = new(1_000_000) })

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"rejuvd/model/internal/modeltest"
+	"rejuvd/internal/race"
 	"rejuvd/model/rewardnet"
 )
 
@@ -111,7 +111,7 @@ func randomSmallGroup(random *rand.Rand) Params {
 
 func TestLumpedNetAgreesWithThePlainTable(t *testing.T) {
 	random, cases := rand.New(rand.NewPCG(1, 2)), 60
-	if modeltest.Race {
+	if race.On {
 		cases = 6
 	}
 	for range cases {

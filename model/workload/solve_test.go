@@ -7,6 +7,7 @@ import (
 	"math"
 	"testing"
 
+	"rejuvd/internal/race"
 	"rejuvd/model"
 	"rejuvd/model/internal/modeltest"
 )
@@ -19,7 +20,7 @@ func must[T any](value T, err error) T {
 }
 
 func skipUnderRace(t *testing.T) {
-	if modeltest.Race {
+	if race.On {
 		t.Skip("slow under the race detector, and the model starts no goroutine")
 	}
 }

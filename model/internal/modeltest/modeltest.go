@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -13,6 +14,7 @@ import (
 	"testing"
 
 	"rejuvd/internal/params"
+	"rejuvd/model"
 )
 
 // allCases is the environment variable that has the slow cases run too.
@@ -56,6 +58,14 @@ func Run[Params, Result any](t *testing.T, path string, defaults func() Params,
 				t.Error(fault)
 			}
 		})
+	}
+}
+
+// WantRefusal checks that err finds fault with the parameter key.
+func WantRefusal(t *testing.T, err error, key string) {
+	t.Helper()
+	if bad, named := errors.AsType[*model.ParamError](err); !named || bad.Key != key {
+		t.Errorf("got %v, want a refusal of %s", err, key)
 	}
 }
 
