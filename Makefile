@@ -2,6 +2,8 @@ PREFIX ?= /usr/local
 DESTDIR ?=
 # Which lab tests to run, as for go test -run.
 RUN ?= .
+# For each target of make fuzz.
+FUZZ_TIME ?= 5m
 # For make package.
 DIST ?= dist
 ARCHES ?= amd64 arm64
@@ -16,7 +18,7 @@ NFPM_VERSION := 2.48.0
 NFPM := $(shell go env GOPATH)/bin/nfpm
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
-.PHONY: build test race lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-images lab-packages install package nfpm
+.PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(BUILDVCS) -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
@@ -26,6 +28,10 @@ test:
 
 race:
 	go test -race ./...
+
+fuzz:
+	grep -r -o --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
+		go test "$${file%/*}" -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZ_TIME) || exit; done
 
 lint: linter
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on: $$unformatted" >&2; exit 1; }
@@ -58,6 +64,12 @@ lab-install: lab-packages
 
 lab-downtime: lab-packages
 	$(LAB_TEST) -run '^$$' -bench Downtime -benchtime 3x
+
+lab-cost: lab-packages
+	$(LAB_TEST) -run '^$$' -bench 'Cost|Scale' -benchtime 120x
+
+lab-soak: lab-packages
+	$(LAB_TEST) -run '^$$' -bench Soak -benchtime 1x -timeout 80m
 
 # The tests build what they lack; this does it ahead of them.
 lab-images: lab-packages
