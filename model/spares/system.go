@@ -134,6 +134,6 @@ func (s *System) meanLife(ctx context.Context) (float64, error) {
 		}
 		y[0] += h * math.Exp(-worn)
 	}
-	err := stiff.Equations{Step: step, Negligible: negligible, Done: past(last)}.Follow(ctx, 0, first, state, func(float64, []float64) {})
+	err := stiff.Equations{Step: step, Negligible: negligible, Done: past(last)}.Follow(ctx, first, state, func(float64, []float64) {})
 	return state[0], err
 }

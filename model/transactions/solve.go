@@ -76,7 +76,7 @@ func (l *life) every(ctx context.Context, interval float64) (Result, error) {
 	// Time starts again at 0, or a quick drain after a long interval would be lost in rounding.
 	waiting := l.server
 	waiting.since, waiting.draining = interval, true
-	err := waiting.equations().Follow(ctx, 0, l.firstStep(), state, func(float64, []float64) {})
+	err := waiting.equations().Follow(ctx, l.firstStep(), state, func(float64, []float64) {})
 	return l.result(state, &interval), err
 }
 

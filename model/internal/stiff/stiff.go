@@ -31,10 +31,10 @@ type Equations struct {
 	Done func(t float64, y []float64) bool
 }
 
-// Follow moves y from a time until it is done, and shows visit each state on the way, the first and last too.
+// Follow moves y from time 0 until it is done, and shows visit each state on the way, the first and last too.
 // The first step tried should be short against the fastest rate.
-func (e Equations) Follow(ctx context.Context, t, first float64, y []float64, visit func(t float64, y []float64)) error {
-	table, h := newTable(len(y)), first
+func (e Equations) Follow(ctx context.Context, first float64, y []float64, visit func(t float64, y []float64)) error {
+	table, t, h := newTable(len(y)), 0.0, first
 	visit(t, y)
 	for steps := 1; !e.Done(t, y); steps++ {
 		if e.Longest != nil {
@@ -99,7 +99,7 @@ type Path struct {
 // Path follows y from time 0 until it is done.
 func (e Equations) Path(ctx context.Context, first float64, y []float64) (Path, error) {
 	path := Path{equations: e}
-	err := e.Follow(ctx, 0, first, y, func(t float64, y []float64) {
+	err := e.Follow(ctx, first, y, func(t float64, y []float64) {
 		path.Times, path.States = append(path.Times, t), append(path.States, slices.Clone(y))
 	})
 	return path, err
