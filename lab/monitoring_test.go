@@ -3,11 +3,9 @@
 package lab
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -54,11 +52,7 @@ rule_files: [%q]
 scrape_configs: [{job_name: hypervisors, static_configs: [{targets: ["127.0.0.1:19100"]}]}]
 `, monitoringFile("alerts.yml")))
 	h.Background("prometheus", "--config.file="+config, "--storage.tsdb.path=/run/prometheus", "--web.listen-address=127.0.0.1:9090")
-	dial := func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = inNetworkOf(h, func() (err error) { conn, err = net.Dial(network, address); return err })
-		return conn, err
-	}
-	return scraper{&http.Client{Transport: &http.Transport{DialContext: dial}}}
+	return scraper{&http.Client{Transport: &http.Transport{DialContext: h.dial}}}
 }
 
 func scraperData[Data any](s scraper, route string, query url.Values) (Data, error) {

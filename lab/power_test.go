@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -17,25 +15,6 @@ import (
 	"rejuvd/internal/sysfixture"
 	"rejuvd/power"
 )
-
-// inNetworkOf runs a function in a host's network namespace, on a thread that ends with it.
-func inNetworkOf(h *Host, run func() error) error {
-	namespace, err := os.Open("/proc/" + h.init + "/ns/net")
-	if err != nil {
-		return err
-	}
-	defer namespace.Close()
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		err := unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET)
-		if err == nil {
-			err = run()
-		}
-		done <- err
-	}()
-	return <-done
-}
 
 func TestAWakePacketReachesTheWire(t *testing.T) {
 	t.Parallel()

@@ -3,19 +3,14 @@
 package lab
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"os"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/prometheus/procfs"
-	"golang.org/x/sys/unix"
 )
 
 // Usage is what some processes have cost so far.
@@ -61,25 +56,6 @@ func (h *Host) Scraper(t testing.TB, port int) func() (string, error) {
 		}
 		return string(text), err
 	}
-}
-
-// dial connects from within the host's network.
-func (h *Host) dial(_ context.Context, network, address string) (conn net.Conn, err error) {
-	namespace, err := os.Open("/proc/" + h.init + "/ns/net")
-	if err != nil {
-		return nil, err
-	}
-	defer namespace.Close()
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		runtime.LockOSThread() // never unlocked, so that the thread ends here
-		if err = unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET); err == nil {
-			conn, err = net.Dial(network, address)
-		}
-	}()
-	<-done
-	return conn, err
 }
 
 func countSeries(metrics string) (count int) {
