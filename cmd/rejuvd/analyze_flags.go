@@ -101,7 +101,7 @@ type givenLimit struct {
 }
 
 func (o *analysisOptions) addFlags(cmd *cobra.Command) {
-	cmd.Flags().Func("limit", "the `AMOUNT` at which the resource runs out: a number in the column's unit, or one like 2GiB or 90%",
+	cmd.Flags().Func("limit", "the `AMOUNT` at which the resource runs out: a number in the column's unit, or one like 2GiB or 90%; for a falling column, a floor",
 		func(text string) (err error) {
 			o.limit, err = parseGivenLimit(text)
 			return err

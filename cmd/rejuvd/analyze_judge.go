@@ -33,15 +33,31 @@ func analyzeAll(all []table.Series, options analysisOptions) ([]analysis, error)
 		}
 		analyses[i] = analysis{Series: s, limited: s.Limit > 0 || s.Falls}
 	}
+	note := ""
 	if options.limit != nil {
-		if err := applyGivenLimit(analyses, *options.limit); err != nil {
+		limited := slices.Clone(analyses)
+		if err := applyGivenLimit(limited, *options.limit); err != nil {
 			return nil, err
+		}
+		// A floor above every value of every series is most likely the size of the whole resource.
+		if slices.ContainsFunc(limited, func(a analysis) bool { return !a.Falls || !a.alwaysPastLimit() }) {
+			analyses = limited
+		} else {
+			note = " --limit " + options.limit.text + " is left out: for a falling column it is a floor, and every sample is below it."
 		}
 	}
 	for i := range analyses {
 		analyses[i].assess()
+		analyses[i].Reason += note
 	}
 	return analyses, nil
+}
+
+func (a *analysis) alwaysPastLimit() bool {
+	if a.Falls {
+		return slices.Max(a.Value) < a.Limit
+	}
+	return slices.Min(a.Value) > a.Limit
 }
 
 // applyGivenLimit sets the limit of each series that it can be meant for.

@@ -101,6 +101,8 @@ func (a *analysis) outlook() string {
 		return fmt.Sprintf("It does not reach %s in any time that can be forecast.", a.amount(a.Limit))
 	case f == nil:
 		return "For a forecast, give the value at which it runs out with --limit."
+	case a.alwaysPastLimit():
+		return fmt.Sprintf("It has been past %s since the first sample; is that the limit that you meant?", a.amount(a.Limit))
 	case f.Estimate <= 0:
 		return fmt.Sprintf("It has reached %s already.", a.amount(a.Limit))
 	}

@@ -204,6 +204,17 @@ func TestAnalyzeStopsWaitingForInputWhenInterrupted(t *testing.T) {
 	}
 }
 
+func TestAnalyzeLimitThatEverySampleIsPast(t *testing.T) {
+	input := leakTable("time,noise,used,free")
+	runCommand(t, input, "analyze", "-", "--column", "free", "--limit", "16000").want(t, 0, "--limit 16000 is left out", "It reaches 0 ")
+	runCommand(t, input, "analyze", "-", "--column", "used", "--limit", "16").want(t, 0, "past 16 since the first sample")
+	// Among several hosts, one that is always under the floor is the worst, not a mistake.
+	twoHosts := hourlyLeak("time,free_a,free_b", func(seconds int, _, free, _ float64) string {
+		return fmt.Sprintf("%d,%f,%f", seconds, free, free/100)
+	})
+	runCommand(t, twoHosts, "analyze", "-", "--limit", "1000").want(t, 0, "since the first sample", "It reaches 1000 ")
+}
+
 func TestAnalyzeLimitThatGivesNoForecast(t *testing.T) {
 	input := leakTable("time,noise,used,free")
 	runCommand(t, input, "analyze", "-", "--column", "used", "--limit", "0").want(t, 2, "above 0")
