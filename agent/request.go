@@ -118,13 +118,16 @@ func (a *Agent) noSuchTarget(name string) error {
 		return refusal(name, "it is not running; `rejuvd status` says what is missing")
 	}
 	message := fmt.Sprintf("there is no target %q; `rejuvd status` lists them", name)
-	nearest := suggest.Nearest(name, slices.Sorted(maps.Keys(a.targets)))
+	names := slices.Sorted(maps.Keys(a.targets))
 	for _, prefix := range []string{servicePrefix, guestPrefix} {
 		if a.targets[prefix+name] != nil {
-			nearest = prefix + name
+			names = []string{prefix + name}
+		} else if strings.HasPrefix(name, prefix) {
+			// Whoever asked for a service must not be pointed to a reboot.
+			names = slices.DeleteFunc(names, func(known string) bool { return known == hostTarget })
 		}
 	}
-	if nearest != "" {
+	if nearest := suggest.Nearest(name, names); nearest != "" {
 		message += fmt.Sprintf(", and the nearest is %q", nearest)
 	}
 	return &api.Error{Code: http.StatusNotFound, Message: message}
