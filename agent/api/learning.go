@@ -133,3 +133,11 @@ func (h handlers) reclassify(w http.ResponseWriter, r *http.Request) error {
 	}
 	return answering(func(ctx context.Context) (Epoch, error) { return h.backend.Reclassify(ctx, request) })(w, r)
 }
+
+// Caveat says what the expectations of the policies leave out, or is "".
+func (o Outlook) Caveat() string {
+	if o.Evidence.Projected == 0 {
+		return ""
+	}
+	return "Every policy also acts on a signal that is running out, but only the forecast row counts that."
+}

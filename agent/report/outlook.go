@@ -15,19 +15,29 @@ func (r *Report) lifetimes() (blocks []block) {
 	}
 	for _, o := range r.Lifetimes.Shown {
 		scale, shape := o.Lifetime.ScaleSeconds, o.Lifetime.Shape
-		meaning := "Nothing shows that failures grow likelier with age, so a timed " + remedy(o.Target) + " would not pay."
-		if o.Evidence.Rising {
-			meaning = "Failures grow likelier with age, so a " + remedy(o.Target) + " in good time can prevent them."
-		}
 		median := scale.Estimate * math.Pow(math.Ln2, 1/shape.Estimate)
 		blocks = append(blocks, block{
 			Heading: capital(subject(o.Target)), Chart: new(lifetimeChart(o.Learned)),
-			Text: fmt.Sprintf("Left alone, half its runs would fail within %s. %s %s", units.Span(median), meaning, sentence(o.Evidence.Text)),
+			Text: fmt.Sprintf("Left alone, half its runs would fail within %s. %s %s", units.Span(median), hazardInWords(o.Learned), sentence(o.Evidence.Text)),
 			Note: fmt.Sprintf("A Weibull fit, with a scale of %s (90%% interval: %s to %s) and a shape of %s (%s to %s). Effective age is running time, weighted by load.",
 				units.Span(scale.Estimate), units.Span(scale.Low), units.Span(scale.High), units.Number(shape.Estimate), units.Number(shape.Low), units.Number(shape.High)),
 		})
 	}
 	return append(blocks, block{Note: r.Lifetimes.rest("plan")})
+}
+
+// hazardInWords names its ground, since the fit alone may be too thin to show a rise.
+func hazardInWords(known api.Learned) string {
+	claim := "Failures grow likelier with age"
+	switch basis := known.Evidence.Basis; {
+	case !known.Evidence.Rising:
+		return "Nothing shows that failures grow likelier with age, so a timed " + remedy(known.Target) + " would not pay."
+	case basis == "trend":
+		claim = "The growth that was seen would end in failures"
+	case basis == "prior":
+		claim = "The configured prior says that failures grow likelier with age"
+	}
+	return claim + ", so a " + remedy(known.Target) + " in good time can prevent them."
 }
 
 func (r *Report) policies() (blocks []block) {
@@ -37,7 +47,7 @@ func (r *Report) policies() (blocks []block) {
 		case o.Problem != "":
 			b.Text = sentence(o.Problem)
 		case slices.ContainsFunc(o.Policies, func(p api.Expectation) bool { return p.RejuvenationsPerYear > 0 }):
-			b.Table = policyTable(o)
+			b.Table, b.Note = policyTable(o), o.Caveat()
 		case len(o.Policies) > 0:
 			b.Text = "No policy would rejuvenate it, so all come to the same."
 		default:

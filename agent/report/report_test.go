@@ -59,6 +59,14 @@ func TestHostWithAPast(t *testing.T) {
 		"half its runs would fail within 34 days", "optimal, in force", "17 hours", "draws 212 W", "estimated 40 kWh")
 }
 
+func TestRisingHazardNamesItsGround(t *testing.T) {
+	for basis, want := range map[string]string{"trend": "The growth", "prior": "The configured prior", "failures": "Failures grow", "": "Nothing shows"} {
+		if got := hazardInWords(api.Learned{Target: "host", Evidence: api.Evidence{Rising: basis != "", Basis: basis}}); !strings.HasPrefix(got, want) {
+			t.Errorf("on the basis %q: %s", basis, got)
+		}
+	}
+}
+
 func TestHeadlineClaimsOnlyWhatIsKnown(t *testing.T) {
 	unlimited, spent, unbounded := signal("host", estimator.Aging), signal("guest:db", estimator.Aging), signal("service:ovs", estimator.Aging)
 	unlimited.Signal, unlimited.Limit, unlimited.ExhaustedIn, unlimited.Growth = "dying_cgroups", nil, nil, nil

@@ -44,7 +44,7 @@ func newHistoryCommand() *cobra.Command {
 func writeHistory(out io.Writer, history api.History, all bool) error {
 	page := newPage(out)
 	if len(history.Actions)+len(history.Events)+len(history.Epochs) == 0 {
-		page.line("Nothing matches; `rejuvd status --all` lists the targets.")
+		page.line("Nothing matches. A target is host, service:NAME or guest:NAME; `rejuvd status --all` lists them.")
 	} else if len(history.Actions) == 0 {
 		page.line("No actions.")
 	}

@@ -17,7 +17,13 @@ func newPlanCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan",
 		Short: "Show what will be done, when, why, and to each guest",
-		Args:  cobra.NoArgs,
+		Long: `Show the next action, its time and its reasons, what has been learned of how the
+host ages, and what a reboot now would do to each guest. It changes nothing.
+
+The effective age is the uptime, weighted by how fast the host ages under each
+load; that weight is the speed. A reboot pays only if it prevents failures that
+would cost more downtime than it does.`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			plan, err := flags.client().Plan(cmd.Context())
 			if err != nil {
@@ -45,7 +51,7 @@ func writePlan(out io.Writer, plan api.Plan) error {
 		}
 		page.line("%s (%s): %s.", d.Target, when, d.Explanation())
 		if d.Risk != nil {
-			page.line("  Waiting: %s.", scheduler.Risk{Chance: d.Risk.Chance, Within: d.Risk.WithinSeconds})
+			page.line("  Risk of waiting: %s.", scheduler.Risk{Chance: d.Risk.Chance, Within: d.Risk.WithinSeconds})
 		}
 	}
 	page.line("Mode: %s.", plan.Mode)

@@ -60,6 +60,9 @@ func writeOutlook(page *page, o api.Outlook) {
 func percentage(share float64) string { return fmt.Sprintf("%.4f%%", 100*share) }
 
 func describeLoad(load api.Load) string {
+	if load.Most == 0 {
+		return "No guest is known to run."
+	}
 	text := fmt.Sprintf("From %d to %d guests, %s on average. ", load.Fewest, load.Most, units.Number(load.Mean))
 	switch len(load.Arrivals) {
 	case 0:
@@ -94,4 +97,7 @@ func writeExpectations(page *page, o api.Outlook) {
 	}
 	page.blank()
 	page.table(rows)
+	if caveat := o.Caveat(); caveat != "" {
+		page.line("  %s", caveat)
+	}
 }

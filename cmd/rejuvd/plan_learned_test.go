@@ -23,7 +23,7 @@ func TestPlanExplainsWhatWasLearned(t *testing.T) {
 		Learned: api.Learned{
 			Target: "host", Policy: "optimal", UptimeSeconds: 10 * units.Day, EffectiveAgeSeconds: 12 * units.Day,
 			Speed:    api.AgingSpeed{FollowsLoad: true, Now: 1.5, Evidence: "It follows the guests."},
-			Evidence: api.Evidence{Text: "the fit rests on 1 failure"},
+			Evidence: api.Evidence{Projected: 1, Text: "the fit rests on 1 failure"},
 			Lifetime: &api.Lifetime{
 				ScaleSeconds: api.Estimate{Estimate: 60 * units.Day, Low: 50 * units.Day, High: 70 * units.Day}, Shape: api.Estimate{Estimate: 3, Low: 2, High: 4},
 			},
@@ -42,7 +42,7 @@ func TestPlanExplainsWhatWasLearned(t *testing.T) {
 	wantAll(t, text.String(), "the chance of a failure within 20 days is 2%", "The fit rests on 1 failure.", "the effective age is 12 days",
 		"It follows the guests. It now ages at 1.5 times", "every 10 minutes in bursts and every 5 hours between them",
 		"a scale of 60 days (50 days to 70 days) and a shape of 3 (2 to 4)", "optimal (in force) 99.9900% 53 minutes 8.8 hours 0.5 9",
-		"No failure and no trend: service:libvirtd.")
+		"only the forecast row counts that", "No failure and no trend: service:libvirtd.")
 }
 
 func TestPassingGuestsDoNotPushAFailureOutOfTheHistory(t *testing.T) {
