@@ -12,10 +12,11 @@ VERSION = $(shell sh packaging/version.sh)
 # Go records the commit wherever git can tell it, whatever GOFLAGS says.
 BUILDVCS = $(shell test -e .git && git rev-parse HEAD >/dev/null 2>&1 && echo auto || echo false)
 
+TOOLS := $(or $(shell go env GOBIN),$(shell go env GOPATH)/bin)
 LINT_VERSION := 2.15.0
-LINT := $(shell go env GOPATH)/bin/golangci-lint
+LINT := $(TOOLS)/golangci-lint
 NFPM_VERSION := 2.48.0
-NFPM := $(shell go env GOPATH)/bin/nfpm
+NFPM := $(TOOLS)/nfpm
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
 
 .PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
