@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -81,16 +82,38 @@ func (n *Nested) boot(t testing.TB, base, port string) {
 		"-nic", "user,model=virtio-net-pci,restrict=on,hostfwd=tcp:127.0.0.1:"+port+"-:22",
 		"-serial", "stdio")
 	qemu.Stdout, qemu.Stderr = console, console
-	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(t, qemu.Start())
+	ended := startTied(t, qemu)
 	t.Cleanup(func() {
-		_ = qemu.Process.Kill()
-		_ = qemu.Wait()
+		select {
+		case err := <-ended:
+			t.Logf("the nested host's QEMU ended early: %v", err)
+		default:
+			_ = qemu.Process.Kill()
+			<-ended
+		}
 		if t.Failed() {
 			out, _ := os.ReadFile(console.Name())
 			t.Logf("the nested host's console:\n%s", out)
 		}
 	})
+}
+
+// startTied starts a program that dies with the test binary. The kernel kills it when the thread that
+// started it ends, and inNetworkOf ends threads, so it gets a thread of its own.
+func startTied(t testing.TB, cmd *exec.Cmd) <-chan error {
+	t.Helper()
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	started, ended := make(chan error), make(chan error, 1)
+	go func() {
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		err := cmd.Start()
+		if started <- err; err == nil {
+			ended <- cmd.Wait()
+		}
+	}()
+	must(t, <-started)
+	return ended
 }
 
 // Put copies a file into the nested host, for anyone to read and run.
