@@ -11,8 +11,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"rejuvd/agent/api"
 )
 
 // crowd returns a libvirt URI with so many guests of the test driver, and a /proc with a QEMU for each.
@@ -56,14 +54,13 @@ func BenchmarkScale(b *testing.B) {
 	costs := measure(b, sides)
 
 	large := sides[1].host.agent
-	overSocket := median(b, func() error { _, err := api.NewClient(large.socket).Status(b.Context()); return err })
 	command := median(b, func() error { return large.Try("status").Err() })
+	whole := median(b, func() error { return large.Try("status", "--json").Err() })
 	ratio := costs[1].cpu() / costs[0].cpu()
 	b.ReportMetric(ratio, "times")
-	b.ReportMetric(1000*overSocket.Seconds(), "socket-ms")
-	b.ReportMetric(1000*command.Seconds(), "command-ms")
-	if ratio > 12 || command > 50*time.Millisecond {
-		b.Errorf("want at most 12 times the cost, and a status in 50 ms; got %.1f times and %v", ratio, command)
+	b.Logf("status takes %v; with --json, %v", command, whole)
+	if ratio > 12 || max(command, whole) > 50*time.Millisecond {
+		b.Errorf("want at most 12 times the cost, and a status in 50 ms; got %.1f times and %v", ratio, max(command, whole))
 	}
 }
 

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -53,6 +54,26 @@ func dial(ctx context.Context, socket string) (net.Conn, error) {
 // Status says what ages.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return call[Status](ctx, c, http.MethodGet, "/v1/status", nil)
+}
+
+// BriefStatus has what ages and only the first of the other signals. It is quick however many guests there are.
+func (c *Client) BriefStatus(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, "/v1/status?brief=true", nil)
+}
+
+// StatusJSON is the whole status, indented. On a large host, decoding it would take most of the time.
+func (c *Client) StatusJSON(ctx context.Context) ([]byte, error) {
+	body, err := c.send(ctx, http.MethodGet, "/v1/status", nil)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = body.Close() }()
+	var indented bytes.Buffer
+	compact, err := io.ReadAll(body)
+	if err = cmp.Or(err, json.Indent(&indented, compact, "", "  ")); err != nil {
+		return nil, fmt.Errorf("cannot read the answer from %s: %w", c.socket, err)
+	}
+	return indented.Bytes(), nil
 }
 
 // History says what happened.

@@ -72,8 +72,14 @@ func routes(backend Backend) []route {
 
 type handlers struct{ backend Backend }
 
-func (h handlers) status(w http.ResponseWriter, _ *http.Request) error {
-	return reply(w, http.StatusOK, h.backend.Status())
+func (h handlers) status(w http.ResponseWriter, r *http.Request) error {
+	status := h.backend.Status()
+	if brief, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("brief"), "false")); err != nil {
+		return &Error{http.StatusBadRequest, "brief must be true or false"}
+	} else if brief {
+		status = status.brief()
+	}
+	return reply(w, http.StatusOK, status)
 }
 
 func (h handlers) history(w http.ResponseWriter, r *http.Request) error {

@@ -16,6 +16,7 @@ type Status struct {
 	Guests    Guests    `json:"guests"`
 	// Signals come worst first.
 	Signals []Signal `json:"signals"`
+	LeftOut LeftOut  `json:"left_out,omitzero"`
 	// Context holds the signals that are never judged as aging.
 	Context    []Reading   `json:"context"`
 	Decisions  []Decision  `json:"decisions"`

@@ -131,6 +131,15 @@ func TestDemo(t *testing.T) {
 	}
 }
 
+func TestStatusCountsTheSignalsThatItLeavesOut(t *testing.T) {
+	var out strings.Builder
+	status := api.Status{Signals: []api.Signal{{Verdict: "unknown"}}, LeftOut: api.LeftOut{Signals: 9, Unknown: 2}}
+	if err := writeStatus(&out, status, false); err != nil {
+		t.Fatal(err)
+	}
+	wantAll(t, out.String(), "3 of 10 signals have no verdict", "and 9 more that do not age")
+}
+
 func TestNamesStayText(t *testing.T) {
 	var out strings.Builder
 	status := api.Status{Signals: []api.Signal{{Reading: api.Reading{Target: "guest:\x1b[2J\n%s"}, Verdict: "aging"}}}

@@ -14,9 +14,6 @@ import (
 	"rejuvd/internal/units"
 )
 
-// mostQuietRows bounds the rows of signals that do not age, so that a large host's status fits a screen or two.
-const mostQuietRows = 40
-
 func newStatusCommand() *cobra.Command {
 	var flags clientFlags
 	var all bool
@@ -25,12 +22,20 @@ func newStatusCommand() *cobra.Command {
 		Short: "Show what ages, worst first",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			status, err := flags.client().Status(cmd.Context())
-			if err != nil {
+			if flags.asJSON {
+				text, err := flags.client().StatusJSON(cmd.Context())
+				if err == nil {
+					_, err = cmd.OutOrStdout().Write(text)
+				}
 				return err
 			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), status)
+			ask := flags.client().BriefStatus
+			if all {
+				ask = flags.client().Status
+			}
+			status, err := ask(cmd.Context())
+			if err != nil {
+				return err
 			}
 			return writeStatus(cmd.OutOrStdout(), status, all)
 		},
@@ -43,7 +48,7 @@ func newStatusCommand() *cobra.Command {
 func writeStatus(out io.Writer, status api.Status, all bool) error {
 	page := newPage(out)
 	aging := countVerdicts(status.Signals, estimator.Aging)
-	page.line("%s Mode: %s. %s", headline(status.Signals), status.Mode, guestCount(status.Guests))
+	page.line("%s Mode: %s. %s", headline(status), status.Mode, guestCount(status.Guests))
 	if status.Hold != nil {
 		page.line("%s", describeHold(status.Hold))
 	}
@@ -53,16 +58,12 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 	if status.Acting != nil {
 		page.line("Rejuvenating %s now: %s.", status.Acting.Target, status.Acting.Detail)
 	}
-	shown := status.Signals
-	if !all {
-		shown = shown[:min(len(shown), aging+mostQuietRows)]
-	}
 	page.blank()
-	page.table(signalRows(shown))
-	if hidden := len(status.Signals) - len(shown); hidden > 0 {
+	page.table(signalRows(status.Signals))
+	if hidden := status.LeftOut.Signals; hidden > 0 {
 		page.line("and %d more that do not age; --all shows them", hidden)
 	}
-	for i, s := range shown {
+	for i, s := range status.Signals {
 		if all || s.Verdict == estimator.Aging || s.Culprit != "" || i == aging && s.Verdict == estimator.Unknown {
 			page.blank()
 			page.line("%s %s: %s", s.Target, s.Signal, s.Reason)
@@ -108,17 +109,18 @@ func countVerdicts(signals []api.Signal, verdict estimator.Verdict) (n int) {
 	return n
 }
 
-func headline(signals []api.Signal) string {
-	aging, unknown := countVerdicts(signals, estimator.Aging), countVerdicts(signals, estimator.Unknown)
+func headline(status api.Status) string {
+	aging, total := countVerdicts(status.Signals, estimator.Aging), len(status.Signals)+status.LeftOut.Signals
+	unknown := countVerdicts(status.Signals, estimator.Unknown) + status.LeftOut.Unknown
 	switch {
 	case aging == 1:
 		return "1 signal ages."
 	case aging > 1:
 		return fmt.Sprintf("%d signals age.", aging)
-	case unknown == len(signals):
+	case unknown == total:
 		return "No verdict yet."
 	case unknown > 0:
-		return fmt.Sprintf("Nothing is seen to age; %d of %d signals have no verdict yet.", unknown, len(signals))
+		return fmt.Sprintf("Nothing is seen to age; %d of %d signals have no verdict yet.", unknown, total)
 	}
 	return "Nothing ages."
 }
