@@ -84,12 +84,10 @@ func (n *Nested) boot(t testing.TB, base, port string) {
 	qemu.Stdout, qemu.Stderr = console, console
 	ended := startTied(t, qemu)
 	t.Cleanup(func() {
-		select {
-		case err := <-ended:
+		endedEarly := len(ended) > 0
+		_ = qemu.Process.Kill()
+		if err := <-ended; endedEarly {
 			t.Logf("the nested host's QEMU ended early: %v", err)
-		default:
-			_ = qemu.Process.Kill()
-			<-ended
 		}
 		if t.Failed() {
 			out, _ := os.ReadFile(console.Name())
