@@ -17,7 +17,8 @@ LINT_VERSION := 2.15.0
 LINT := $(TOOLS)/golangci-lint
 NFPM_VERSION := 2.48.0
 NFPM := $(TOOLS)/nfpm
-LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel 3 -v ./lab
+LAB_PARALLEL ?= 3
+LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel $(LAB_PARALLEL) -v ./lab
 
 .PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
 
@@ -51,8 +52,9 @@ lab: lab-packages
 lab-nested: lab-packages
 	$(LAB_TEST) -run '^TestNested/$(RUN)'
 
+# The nested host takes longest, and in one run with the others it may be the last to start.
 lab-all: lab-packages
-	$(LAB_TEST) -skip '^TestSlow'
+	$(MAKE) --jobs 2 --keep-going --output-sync lab lab-nested LAB_PARALLEL=2
 
 lab-slow: lab-packages
 	$(LAB_TEST) -timeout 90m -run '^TestSlow'
