@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"rejuvd/agent/api"
+	"rejuvd/estimator/learn"
 	"rejuvd/internal/units"
 )
 
@@ -29,12 +30,12 @@ func (r *Report) lifetimes() (blocks []block) {
 // hazardInWords names its ground, since the fit alone may be too thin to show a rise.
 func hazardInWords(known api.Learned) string {
 	claim := "Failures grow likelier with age"
-	switch basis := known.Evidence.Basis; {
+	switch basis := learn.Basis(known.Evidence.Basis); {
 	case !known.Evidence.Rising:
 		return "Nothing shows that failures grow likelier with age, so a timed " + remedy(known.Target) + " would not pay."
-	case basis == "trend":
+	case basis == learn.ByTrend:
 		claim = "The growth that was seen would end in failures"
-	case basis == "prior":
+	case basis == learn.ByPrior:
 		claim = "The configured prior says that failures grow likelier with age"
 	}
 	return claim + ", so a " + remedy(known.Target) + " in good time can prevent them."
