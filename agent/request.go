@@ -118,19 +118,24 @@ func (a *Agent) noSuchTarget(name string) error {
 		return refusal(name, "it is not running; `rejuvd status` says what is missing")
 	}
 	message := fmt.Sprintf("there is no target %q; `rejuvd status` lists them", name)
-	names := slices.Sorted(maps.Keys(a.targets))
-	for _, prefix := range []string{servicePrefix, guestPrefix} {
-		if a.targets[prefix+name] != nil {
-			names = []string{prefix + name}
-		} else if strings.HasPrefix(name, prefix) {
-			// Whoever asked for a service must not be pointed to a reboot.
-			names = slices.DeleteFunc(names, func(known string) bool { return known == hostTarget })
-		}
-	}
-	if nearest := suggest.Nearest(name, names); nearest != "" {
+	if nearest := a.nearestTarget(name); nearest != "" {
 		message += fmt.Sprintf(", and the nearest is %q", nearest)
 	}
 	return &api.Error{Code: http.StatusNotFound, Message: message}
+}
+
+func (a *Agent) nearestTarget(typed string) string {
+	for _, prefix := range []string{guestPrefix, servicePrefix} {
+		if a.targets[prefix+typed] != nil {
+			return prefix + typed
+		}
+	}
+	names := slices.Sorted(maps.Keys(a.targets))
+	if strings.HasPrefix(typed, servicePrefix) || strings.HasPrefix(typed, guestPrefix) {
+		// Whoever asked for a service or a guest must not be pointed to a reboot.
+		names = slices.DeleteFunc(names, func(name string) bool { return name == hostTarget })
+	}
+	return suggest.Nearest(typed, names)
 }
 
 func refusal(target, why string) error {
