@@ -53,7 +53,7 @@ lab-nested: lab-packages
 	$(LAB_TEST) -run '^TestNested/$(RUN)'
 
 # The nested host takes longest, and in one run with the others it may be the last to start.
-lab-all: lab-packages
+lab-all:
 	$(MAKE) --jobs 2 --keep-going --output-sync lab lab-nested LAB_PARALLEL=2
 
 lab-slow: lab-packages
