@@ -17,7 +17,7 @@ import (
 var (
 	checkout string // the module's root
 	workDir  string // private to the run, and readable by all users
-	binary   string // rejuvd, built from the checkout
+	binary   string // rejuvd, built from the checkout or copied from $REJUVD_LAB_BINARY
 )
 
 // Main builds rejuvd, runs the tests, cleans up, and returns the exit status.
@@ -45,7 +45,19 @@ func setUp() (err error) {
 		return err
 	}
 	binary = filepath.Join(workDir, "rejuvd")
+	if given := os.Getenv("REJUVD_LAB_BINARY"); given != "" {
+		return copyBinary(given)
+	}
 	return goTool("build", "-o", binary, "./cmd/rejuvd")
+}
+
+// copyBinary puts another build, such as an older release, where every host and user can run it.
+func copyBinary(path string) error {
+	program, err := os.ReadFile(path)
+	if err != nil {
+		return fmt.Errorf("REJUVD_LAB_BINARY: %w", err)
+	}
+	return os.WriteFile(binary, program, 0o755)
 }
 
 // goTool runs the go command in the checkout, for a static binary.
