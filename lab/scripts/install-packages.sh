@@ -4,6 +4,7 @@ set -euo pipefail
 packages=(
 	libvirt-daemon-system libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 qemu-utils
 	binutils busybox-static cpio e2fsprogs iproute2 mmdebstrap openssh-client procps systemd
+	ovmf swtpm swtpm-tools glusterfs-client attr
 	etcd-server prometheus chromium shellcheck gcc libc6-dev git make
 	prometheus-node-exporter prometheus-libvirt-exporter
 )
