@@ -13,6 +13,8 @@ type emulator struct {
 
 	arguments  question[qemuArguments]
 	identified bool
+	// unlisted counts the answers of libvirt in which it was no guest's process.
+	unlisted int
 
 	walk question[float64]
 	// own is the last walk's answer, or nil before the first.

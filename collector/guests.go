@@ -35,6 +35,9 @@ type guestRun struct {
 
 type guestState struct {
 	listed time.Time
+	// process is the run's QEMU once that is known, and lost is when it was first missed.
+	process Process
+	lost    time.Time
 	// balloon is the last report whose figures belong together; latest is the last of any kind.
 	balloon, latest libvirt.Balloon
 	resized         time.Time
@@ -53,7 +56,7 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 			state = &guestState{listed: p.now}
 		}
 		known[run] = state
-		err := g.collectGuest(p, h, guest, state, g.pick(p, byUUID[guest.UUID], h.last.ListenerPID))
+		err := g.collectGuest(p, h, guest, state, g.pick(p, h, state, byUUID[guest.UUID]))
 		if err != nil {
 			if affected++; problem == nil {
 				problem = fmt.Errorf("guest %q: %w", guest.Name, err)
@@ -61,6 +64,7 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 		}
 	}
 	g.known = known
+	g.noteStrangers(h)
 	if affected > 1 {
 		return fmt.Errorf("%w (and %d more)", problem, affected-1)
 	}
@@ -95,14 +99,6 @@ func (g *guests) readEmulators(p *pass) map[string][]Process {
 		}
 	}
 	return byUUID
-}
-
-// pick returns a guest's QEMU, or nil. A migration within one machine makes two.
-func (g *guests) pick(p *pass, candidates []Process, listenerPID int) *emulator {
-	if len(candidates) == 1 {
-		return g.emulators[candidates[0].PID]
-	}
-	return g.emulators[p.choose(candidates, Process{}, listenerPID).PID]
 }
 
 func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state *guestState, e *emulator) error {
