@@ -4,12 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"slices"
 	"strings"
 	"syscall"
+
+	"rejuvd/agent/internal/commandlog"
 )
 
 // Command is a program from the config. No shell reads its arguments.
@@ -37,11 +38,12 @@ func (c Commands) Run(ctx context.Context, command Command) error {
 		return c.Supervisor.RunCommand(ctx, "rejuvd: "+command.Purpose, command.Argv)
 	}
 	// A file, not a pipe: a daemon that inherits it can neither hold us up nor die of SIGPIPE.
-	log, err := os.OpenFile(command.Log, os.O_RDWR|os.O_CREATE|os.O_TRUNC|os.O_APPEND, 0o600)
+	log, err := commandlog.Create(command.Log)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = log.Close() }()
+	defer commandlog.Cap(command.Log)()
 	cmd := exec.CommandContext(ctx, command.Argv[0], command.Argv[1:]...)
 	cmd.Stdout, cmd.Stderr = log, log
 	cmd.Env = slices.DeleteFunc(os.Environ(), speaksToOurSupervisor)
@@ -51,9 +53,9 @@ func (c Commands) Run(ctx context.Context, command Command) error {
 	case err == nil:
 		return nil
 	case ctx.Err() != nil:
-		return fmt.Errorf("%s did not finish in time, and was ended%s", command.Argv[0], lastWords(log))
+		return fmt.Errorf("%s did not finish in time, and was ended%s", command.Argv[0], quoteLastLine(command.Log))
 	default:
-		return fmt.Errorf("%s: %w%s", command.Argv[0], err, lastWords(log))
+		return fmt.Errorf("%s: %w%s", command.Argv[0], err, quoteLastLine(command.Log))
 	}
 }
 
@@ -69,18 +71,9 @@ func speaksToOurSupervisor(variable string) bool {
 	return strings.HasPrefix(variable, "NOTIFY_SOCKET=") || strings.HasPrefix(variable, "WATCHDOG_")
 }
 
-// lastWords quotes the last line of a command's output.
-func lastWords(log *os.File) string {
-	const most = 300
-	size, err := log.Seek(0, io.SeekEnd)
-	if err != nil {
-		return ""
+func quoteLastLine(log string) string {
+	if line := commandlog.LastLine(log); line != "" {
+		return fmt.Sprintf("; its last output was %q", line)
 	}
-	tail := make([]byte, min(size, most))
-	n, _ := log.ReadAt(tail, size-int64(len(tail)))
-	text := strings.TrimSpace(string(tail[:n]))
-	if text == "" {
-		return ""
-	}
-	return fmt.Sprintf("; its last output was %q", text[strings.LastIndexByte(text, '\n')+1:])
+	return ""
 }
