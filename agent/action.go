@@ -172,7 +172,7 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 	}
 	_ = a.journal.PutAction(&record) // the journal retries, and reports its fault
 	a.noteCure(record)
-	a.noteStranded(record)
+	a.findStranded()
 	a.restAfter(record)
 	a.learnCosts()
 	a.studyAgain(record.Target)
@@ -181,6 +181,6 @@ func (a *Agent) finish(outcome store.Outcome, detail string) {
 		level, event = slog.LevelInfo, webhook.Done
 	}
 	a.tellOf(event, record)
-	a.log.Log(context.Background(), level, string(outcome)+": "+record.Detail,
+	a.log.Log(context.Background(), level, string(outcome)+": "+actionOf(record).Detail,
 		"event", "action_"+string(outcome), "action", record.ID, "target", record.Target, "effects", actionOf(record).Changes())
 }

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"rejuvd/agent/api"
+	"rejuvd/agent/internal/comeback"
+	"rejuvd/agent/internal/watchdog"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/agent/webhook"
@@ -26,13 +28,16 @@ import (
 type Agent struct {
 	log     *slog.Logger
 	lock    io.Closer
-	journal *store.Journal
+	journal journal
 	samples *store.Samples
 	clock   hostClock
 	status  atomic.Pointer[api.Status]
 	work    chan job
 	stopped chan struct{}
 	webhook *webhook.Sender
+	pulse   watchdog.Pulse
+	// launch is how this process was started. It is nil on a made-up machine.
+	launch *comeback.Launch
 	// planning is a lock that can be given up on.
 	planning chan struct{}
 	// saving tracks the one flush that may be under way.
@@ -47,7 +52,7 @@ type Agent struct {
 	past     []store.Action
 	learning learning
 	crashes  []guestCrash
-	stranded []strandedGuest
+	stranded []store.StrandedGuest
 	machine  machine
 	now      store.Moment
 	round    collector.Round
@@ -67,6 +72,11 @@ type Agent struct {
 
 // New claims the state folder and opens what is in it. Close must follow.
 func New(config configs.Config, log *slog.Logger) (*Agent, error) {
+	return NewFromFile("", config, log)
+}
+
+// NewFromFile is New for a config that came from the file at an absolute path. The host is not rebooted while that file would not start the agent.
+func NewFromFile(file string, config configs.Config, log *slog.Logger) (*Agent, error) {
 	bootID, err := collector.BootID("/proc")
 	if err != nil {
 		return nil, err
@@ -78,8 +88,11 @@ func New(config configs.Config, log *slog.Logger) (*Agent, error) {
 	a, err := open(config, log, host, hostClock{bootID: bootID, read: readClocks})
 	if err != nil {
 		host.close()
+		return nil, err
 	}
-	return a, err
+	a.launch = new(host.launch(file))
+	host.capLogs()
+	return a, nil
 }
 
 func open(config configs.Config, log *slog.Logger, host machine, clock hostClock) (*Agent, error) {
@@ -92,7 +105,7 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 	if err != nil {
 		return nil, err
 	}
-	a.clock.resume(a.journal, max(a.journal.Latest(), a.samples.Latest()))
+	a.clock.resume(a.journal.Journal, max(a.journal.Latest(), a.samples.Latest()))
 	a.now = a.clock.now()
 	if err := a.joinFleet(); err != nil {
 		return nil, errors.Join(err, a.closeState())
@@ -111,9 +124,10 @@ func open(config configs.Config, log *slog.Logger, host machine, clock hostClock
 
 // Run works until ctx ends. It calls ready after the first round.
 func (a *Agent) Run(ctx context.Context, ready func()) {
-	var heartbeat <-chan time.Time
+	running, stop := context.WithCancel(ctx)
+	defer stop()
 	if limit := systemd.WatchdogInterval(); limit > 0 {
-		heartbeat = time.Tick(limit / 3)
+		go a.pulse.Feed(running, limit, systemd.Heartbeat)
 	}
 	a.step(ctx)
 	ready()
@@ -128,8 +142,6 @@ func (a *Agent) Run(ctx context.Context, ready func()) {
 			a.step(ctx)
 		case job := <-a.work:
 			a.runJob(job)
-		case <-heartbeat:
-			systemd.Heartbeat()
 		}
 		if wanted := a.pace(); wanted != pace {
 			pace = wanted
@@ -147,6 +159,7 @@ func (a *Agent) pace() time.Duration {
 }
 
 func (a *Agent) step(ctx context.Context) {
+	defer a.pulse.Work()()
 	round := a.machine.collect(ctx)
 	if ctx.Err() != nil {
 		return // a round that was cut short says nothing of what has ended
@@ -169,6 +182,7 @@ func (a *Agent) step(ctx context.Context) {
 }
 
 func (a *Agent) runJob(job job) {
+	defer a.pulse.Work()()
 	a.now = a.clock.now()
 	job.run()
 	a.publish()

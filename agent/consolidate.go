@@ -48,7 +48,7 @@ func (a *Agent) consolidate() {
 }
 
 func (a *Agent) checkThenPowerDown(host *target, decision scheduler.Decision) {
-	r := remedy{job: a.job()}
+	r := a.hostRemedy()
 	r.job.PowerDown, r.job.Asked, a.fleet.checking = true, store.Migrate, true
 	go func() {
 		plan := r.check(context.Background())

@@ -100,7 +100,8 @@ func (a *Agent) stateOf(t *target) scheduler.Target {
 		if past.Target == t.name && past.End != nil && !isPowerDown(past) {
 			state.Attempts = append(state.Attempts, scheduler.Attempt{
 				Ago: a.now.Host - past.End.Host, Requested: past.Requested,
-				Failed: past.Outcome == store.Failed || past.Outcome == store.Aborted, Ineffective: past.Outcome == store.Ineffective,
+				Failed:      past.Outcome == store.Failed && !past.DidNotHelp || past.Outcome == store.Aborted,
+				Ineffective: past.Outcome == store.Ineffective || past.DidNotHelp,
 			})
 		}
 	}

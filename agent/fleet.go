@@ -117,7 +117,7 @@ func waitsOnlyForRoom(host *target) bool {
 	return host.decision.Step == scheduler.Act || len(host.obstacles) > 0 && !slices.ContainsFunc(host.obstacles, isOwnGate)
 }
 
-// whyKeepSlot looks in the journal, since a slot must outlast the agent's warning of a stranded guest.
+// whyKeepSlot counts only the guests that were stranded under the slot that the host holds.
 func (a *Agent) whyKeepSlot() string {
 	since, holds := a.fleet.member.HeldSince()
 	if !holds || a.action != nil && a.action.record.Target == hostTarget {
@@ -126,15 +126,9 @@ func (a *Agent) whyKeepSlot() string {
 	if a.journal.Fault() != nil {
 		return "its journal has a fault, so guests may be unaccounted for"
 	}
-	for _, past := range a.journal.Actions() {
-		if past.Target != hostTarget || past.Runbook == nil || past.End == nil || past.End.Host < since {
-			continue
-		}
-		for _, guest := range past.Runbook.Guests {
-			startedSince := func(e store.Epoch) bool { return e.Target == guestPrefix+guest.Name && e.Start.Host > past.End.Host }
-			if guest.Stage == store.Stranded && !slices.ContainsFunc(a.journal.Epochs(), startedSince) {
-				return fmt.Sprintf("guest %q has not come back", guest.Name)
-			}
+	for _, guest := range a.stranded {
+		if guest.Action.Target == hostTarget && guest.Action.End.Host >= since {
+			return fmt.Sprintf("guest %q has not come back", guest.Name)
 		}
 	}
 	return ""

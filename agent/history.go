@@ -138,6 +138,9 @@ func actionOf(record store.Action) api.Action {
 	if book := record.SwitchOver; book != nil {
 		action.Guests = swapsOf(book)
 	}
+	if record.End != nil {
+		action.Detail = withNotes(record.Detail, action.Guests)
+	}
 	for _, e := range record.Effects {
 		action.Effects = append(action.Effects, api.Effect{Signal: e.Signal, Unit: units.Unit(e.Unit), Before: e.Before, After: e.After})
 	}

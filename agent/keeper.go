@@ -44,8 +44,9 @@ func (k *keeper) ShutGates(ctx context.Context) (shut []scheduler.Reason) {
 	if k.record.Requested && k.record.Runbook != nil && k.record.Runbook.Phase == store.LookAgain {
 		time.Sleep(lastWord)
 	}
+	var config configs.Config
 	if err := a.do(ctx, func() {
-		shut = a.standingObstacles()
+		config, shut = a.config, a.standingObstacles()
 		if !k.record.Requested && a.config.Mode != configs.Act {
 			shut = append(shut, scheduler.Reason{Code: "observe", Text: `the mode was changed to "observe"`})
 		}
@@ -54,6 +55,9 @@ func (k *keeper) ShutGates(ctx context.Context) (shut []scheduler.Reason) {
 		}
 	}); err != nil {
 		return []scheduler.Reason{{Code: "stopping", Text: err.Error()}}
+	}
+	if k.record.Target == hostTarget {
+		shut = append(shut, comebackGate(ctx, a.launch, config, isPowerDown(k.record))...)
 	}
 	return shut
 }

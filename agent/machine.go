@@ -5,6 +5,8 @@ import (
 	"reflect"
 
 	"rejuvd/agent/energy"
+	"rejuvd/agent/internal/comeback"
+	"rejuvd/agent/internal/commandlog"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/collector"
@@ -33,14 +35,15 @@ type restarter interface {
 
 // localMachine is the host that the agent runs on.
 type localMachine struct {
-	config    configs.Config
-	units     *systemd.Manager
-	libvirt   *libvirt.Client
-	collector *collector.Collector
+	config      configs.Config
+	units       *systemd.Manager
+	libvirt     *libvirt.Client
+	collector   *collector.Collector
+	stopCapping func()
 }
 
 func newLocalMachine(config configs.Config) (*localMachine, error) {
-	m := &localMachine{units: systemd.NewManager()}
+	m := &localMachine{units: systemd.NewManager(), stopCapping: func() {}}
 	return m, m.reconfigure(config)
 }
 
@@ -94,6 +97,21 @@ func (m *localMachine) commands() (commands runbook.Commands) {
 	return commands
 }
 
+func (m *localMachine) launch(configFile string) comeback.Launch {
+	launch := comeback.OfThisProcess(configFile)
+	if systemd.Supervised() {
+		launch.Service = m.units.OwnService
+	}
+	return launch
+}
+
+// capLogs is not needed under systemd, whose journal takes the commands' output.
+func (m *localMachine) capLogs() {
+	if !systemd.Supervised() {
+		m.stopCapping = commandlog.CapFolder(m.config.StateDir)
+	}
+}
+
 func (m *localMachine) closeSources() {
 	if m.collector != nil {
 		m.collector.Close()
@@ -104,6 +122,7 @@ func (m *localMachine) closeSources() {
 }
 
 func (m *localMachine) close() {
+	m.stopCapping()
 	m.closeSources()
 	m.units.Close()
 }

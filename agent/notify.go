@@ -24,7 +24,8 @@ func (a *Agent) tellOfPlan(t *target) {
 }
 
 func (a *Agent) tellOf(event webhook.Event, record store.Action) {
-	a.tell(webhook.Message{Event: event, Target: record.Target, Text: record.Detail, Action: new(actionOf(record))})
+	action := actionOf(record)
+	a.tell(webhook.Message{Event: event, Target: record.Target, Text: action.Detail, Action: &action})
 }
 
 func (a *Agent) tell(message webhook.Message) {

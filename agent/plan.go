@@ -26,7 +26,7 @@ func (a *Agent) Plan(ctx context.Context) (plan api.Plan, err error) {
 	var standing []scheduler.Reason
 	var outlooks []outlook
 	if err := a.do(ctx, func() {
-		reboot.job, standing, outlooks = a.job(), a.standingObstacles(), a.outlooks()
+		reboot, standing, outlooks = a.hostRemedy(), a.standingObstacles(), a.outlooks()
 		plan = api.Plan{Mode: a.config.Mode, Hold: a.hold(), Decisions: a.Status().Decisions}
 		if next := a.calendar.Openings(a.now.Wall, a.now.Wall.AddDate(0, 0, 8)); len(next) > 0 {
 			plan.Window = &api.Window{From: next[0].From, To: next[0].To}

@@ -11,6 +11,7 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 	"rejuvd/internal/units"
+	"rejuvd/power"
 	"rejuvd/scheduler"
 	"rejuvd/scheduler/idle"
 	"rejuvd/systemd"
@@ -129,10 +130,14 @@ type powerKeeper struct{ agent *Agent }
 
 func (k powerKeeper) Claim(ctx context.Context) (view energy.View, err error) {
 	err = k.agent.do(ctx, func() { view, k.agent.power.goingDown = k.agent.powerView(), true })
-	if err == nil {
-		view.Gates = append(view.Gates, k.agent.groupGate(ctx, view)...)
+	if err != nil {
+		return view, err
 	}
-	return view, err
+	if settings := view.Config.Power; power.State(settings.State) == power.Off || view.Due && settings.OffWhenDue {
+		view.Gates = append(view.Gates, comebackGate(ctx, k.agent.launch, view.Config, true)...)
+	}
+	view.Gates = append(view.Gates, k.agent.groupGate(ctx, view)...)
+	return view, nil
 }
 
 func (k powerKeeper) Release(ctx context.Context) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"rejuvd/agent/internal/comeback"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/collector"
@@ -17,8 +18,9 @@ import (
 
 const (
 	guestMemorySignal = "guest_memory"
-	// checkTimeout is shorter than a client waits.
-	checkTimeout = 40 * time.Second
+	// checkTimeout leaves room for the blocker commands and for several peers whose libvirtd has just
+	// started, each of which may take half a minute. It is shorter than a client waits.
+	checkTimeout = 4 * time.Minute
 )
 
 // remedy is the way to rejuvenate one target. It may be used outside the loop.
@@ -27,6 +29,8 @@ type remedy struct {
 	job       *runbook.Job
 	service   runbook.Service
 	restarter restarter
+	// launch is set where the host goes down.
+	launch *comeback.Launch
 }
 
 // check makes the slow safety checks.
@@ -34,7 +38,9 @@ func (r remedy) check(ctx context.Context) runbook.Plan {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	if r.job != nil {
-		return r.job.Preflight(ctx)
+		plan := r.job.Preflight(ctx)
+		plan.Obstacles = append(plan.Obstacles, comebackGate(ctx, r.launch, r.job.Config, r.job.PowerDown)...)
+		return plan
 	}
 	return runbook.Plan{Obstacles: r.restarter.Check(ctx, r.service)}
 }
@@ -47,12 +53,17 @@ func (a *Agent) remedyFor(t *target, asked store.Fate) (r remedy, whyNot string)
 		r.service, whyNot = a.serviceOf(t)
 		return r, whyNot
 	}
-	r.job = a.job()
-	if r.job.Asked = asked; isGuest {
+	if isGuest {
+		r.job = a.job()
 		r.job.Only = guest
+	} else {
+		r = a.hostRemedy()
 	}
+	r.job.Asked = asked
 	return r, ""
 }
+
+func (a *Agent) hostRemedy() remedy { return remedy{job: a.job(), launch: a.launch} }
 
 // ownRemedy is the one that the agent uses unasked. Only a guest's reboot cures what grows inside it.
 func (a *Agent) ownRemedy(t *target) (remedy, string) {

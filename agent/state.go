@@ -21,7 +21,8 @@ func (a *Agent) openState() (notices []store.Notice, err error) {
 	if a.lock, err = store.Lock(dir); err != nil {
 		return nil, err
 	}
-	if a.journal, _, err = store.OpenJournal(dir); err != nil { // its notices last as its Fault
+	a.journal.pulse = &a.pulse
+	if a.journal.Journal, _, err = store.OpenJournal(dir); err != nil { // its notices last as its Fault
 		return nil, errors.Join(err, a.lock.Close())
 	}
 	if a.samples, notices, err = store.OpenSamples(dir, sampleSettings(a.config)); err != nil {

@@ -22,6 +22,9 @@ const (
 	memorySignal  = "memory"
 )
 
+// A round waits so long for systemd's word on one unit that has changed, and on all of them.
+const unitTimeout, allUnitsTimeout = 2 * time.Second, 10 * time.Second
+
 // target is one run of the host, a service or a guest.
 type target struct {
 	name    string
@@ -102,8 +105,8 @@ func (a *Agent) restoreTargets() {
 	}
 	for _, record := range a.journal.Actions() {
 		a.noteCure(record)
-		a.noteStranded(record)
 	}
+	a.findStranded()
 	if host := a.targets[hostTarget]; host != nil {
 		a.restoreStarts(host)
 	}
@@ -129,6 +132,8 @@ func (a *Agent) noteCure(record store.Action) {
 
 // trackTargets opens and closes epochs, and takes in the round's readings.
 func (a *Agent) trackTargets(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, allUnitsTimeout)
+	defer cancel()
 	var changed []*store.Epoch
 	var known []store.Epoch
 	present := make(map[string]bool, len(a.round.Targets))
@@ -209,7 +214,8 @@ func (a *Agent) endEpoch(ctx context.Context, t *target, successor collector.Pro
 // unitFailures reports no failure where systemd cannot tell: an end is a crash only on evidence.
 func (a *Agent) unitFailures(ctx context.Context, t *target) systemd.Failures {
 	if t.unit != "" {
-		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer a.pulse.Wait()()
+		ctx, cancel := context.WithTimeout(ctx, unitTimeout)
 		defer cancel()
 		if failures, err := a.machine.failures(ctx, t.unit); err == nil {
 			return failures

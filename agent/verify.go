@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"rejuvd/agent/api"
 	"rejuvd/agent/store"
 	"rejuvd/internal/units"
 )
@@ -114,8 +115,11 @@ func (a *Agent) verifyRunbook(act *action) {
 		}
 	}
 	switch {
+	case len(missed) > 0 && trouble != "":
+		act.record.DidNotHelp = true
+		a.finish(store.Failed, trouble+"; besides, "+strings.Join(missed, ", and "))
 	case len(missed) > 0:
-		a.finish(store.Ineffective, strings.TrimSuffix("it took place, but "+strings.Join(missed, ", and ")+"; "+trouble, "; "))
+		a.finish(store.Ineffective, "it took place, but "+strings.Join(missed, ", and "))
 	case book.Aborted && trouble == book.Failure:
 		a.finish(store.Aborted, trouble)
 	case trouble != "":
@@ -132,9 +136,35 @@ func troubleOf(book *store.Runbook) string {
 		troubles = append(troubles, book.Failure)
 	}
 	for _, guest := range book.Guests {
-		if guest.Stage == store.Stranded || guest.Stage == store.Moved && guest.Note != "" || guest.Stage == store.Left && book.Only != "" {
-			troubles = append(troubles, fmt.Sprintf("guest %q: %s", guest.Name, guest.Note))
+		if isAstray(guest, book) {
+			troubles = append(troubles, noteOn(guest.Name, guest.Note))
 		}
 	}
 	return strings.Join(troubles, "; ")
 }
+
+// isAstray tells a guest that is not where it belongs from one with a lesser note.
+func isAstray(guest store.Guest, book *store.Runbook) bool {
+	switch guest.Stage {
+	case store.Moved:
+		meantToStay := book.Failure == "" && (book.PowerDown || guest.Fate == store.Drain || guest.Move != nil && !guest.Move.BringBack)
+		return guest.Note != "" && !meantToStay
+	case store.Left:
+		return book.Only != ""
+	}
+	return guest.Stage == store.Stranded
+}
+
+// withNotes adds the notes that an outcome's text lacks. The journal clips that text, but not the guests' notes.
+func withNotes(detail string, guests []api.Guest) string {
+	var text strings.Builder
+	text.WriteString(detail)
+	for _, guest := range guests {
+		if note := noteOn(guest.Name, guest.Note); guest.Note != "" && !strings.Contains(detail, note) {
+			text.WriteString("; " + note)
+		}
+	}
+	return text.String()
+}
+
+func noteOn(guest, note string) string { return fmt.Sprintf("guest %q: %s", guest, note) }

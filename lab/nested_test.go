@@ -47,6 +47,7 @@ func TestNested(t *testing.T) {
 	t.Run("RefusesCollateral", s.refusesCollateral)
 	t.Run("ReExecutesVirtlogd", func(t *testing.T) { reExecutesVirtlogd(t, s.a, g) })
 	t.Run("Reloads", s.reloads)
+	t.Run("NeedsItsUnit", s.needsItsUnit)
 	t.Run("RunsACommandOutsideItsSandbox", s.runsACommandOutsideItsSandbox)
 	t.Run("OnlyReportsAnotherDaemon", s.onlyReportsAnotherDaemon)
 	t.Run("IdleExitIsNoCrash", s.idleExitIsNoCrash)

@@ -24,6 +24,12 @@ var (
 	ErrNoAccess = errors.New("this user may not open")
 )
 
+const (
+	answerTimeout = 45 * time.Second
+	// preflightTimeout outlasts the daemon's safety checks, which wait for slow peers, and those of a caller before us.
+	preflightTimeout = 10 * time.Minute
+)
+
 // Client talks to a daemon.
 type Client struct {
 	socket string
@@ -31,13 +37,15 @@ type Client struct {
 }
 
 // NewClient returns a client of the daemon on a socket. It connects at each call.
-func NewClient(socket string) *Client {
+func NewClient(socket string) *Client { return newClient(socket, answerTimeout) }
+
+func newClient(socket string, timeout time.Duration) *Client {
 	return &Client{socket: socket, http: &http.Client{Transport: &http.Transport{
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return dial(ctx, socket)
 		},
 		DisableKeepAlives:     true,
-		ResponseHeaderTimeout: 45 * time.Second,
+		ResponseHeaderTimeout: timeout,
 	}}}
 }
 
@@ -88,12 +96,12 @@ func (c *Client) Action(ctx context.Context, id uint64) (Action, error) {
 
 // Rejuvenate starts an action, and returns once it is under way.
 func (c *Client) Rejuvenate(ctx context.Context, request Request) (Action, error) {
-	return post[Action](ctx, c, "/v1/rejuvenate", request)
+	return post[Action](ctx, newClient(c.socket, preflightTimeout), "/v1/rejuvenate", request)
 }
 
 // Plan says what will be done, and what a reboot would do to each guest.
 func (c *Client) Plan(ctx context.Context) (Plan, error) {
-	return call[Plan](ctx, c, http.MethodGet, "/v1/plan", nil)
+	return call[Plan](ctx, newClient(c.socket, preflightTimeout), http.MethodGet, "/v1/plan", nil)
 }
 
 // Hold keeps the agent from acting.

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -55,7 +56,7 @@ func newServer(backend Backend, identify func(net.Conn) httpserver.Client) *http
 
 func routes(backend Backend) []route {
 	h := handlers{backend}
-	return append([]route{
+	return slices.Concat([]route{
 		{glance, "/v1/status", h.status},
 		{glance, "/v1/actions/{id}", h.action},
 		{glance, "/v1/fleet", answering(backend.Fleet)},
@@ -67,7 +68,7 @@ func routes(backend Backend) []route {
 		{act, "/v1/hold", h.hold},
 		{act, "/v1/release", answering(backend.Release)},
 		{act, "/v1/abort", answering(backend.Abort)},
-	}, fleetChanges(backend)...)
+	}, fleetChanges(backend), comebackRoutes(backend), dismissRoutes(backend))
 }
 
 type handlers struct{ backend Backend }
@@ -161,6 +162,7 @@ func (h handlers) hold(w http.ResponseWriter, r *http.Request) error {
 // answering serves a call that may wait for libvirt or for a command.
 func answering[Answer any](ask func(context.Context) (Answer, error)) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, r *http.Request) error {
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // one that has passed cannot be extended
 		answer, err := ask(r.Context())
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(httpserver.WriteTimeout))
 		if err != nil {

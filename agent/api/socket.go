@@ -22,8 +22,8 @@ const maxSocketPath = 107
 // Listen opens the socket for every user that its folder admits.
 // It replaces a socket that a dead daemon left behind, and nothing else.
 func Listen(path string) (net.Listener, error) {
-	if len(path) > maxSocketPath {
-		return nil, fmt.Errorf("the socket path %s is longer than %d bytes; set a shorter `socket` in the config", path, maxSocketPath)
+	if err := CheckSocket(path); err != nil {
+		return nil, err
 	}
 	if err := removeStale(path); err != nil {
 		return nil, err
@@ -33,6 +33,17 @@ func Listen(path string) (net.Listener, error) {
 		return nil, fmt.Errorf("cannot open the socket: %w; set `socket` in the config to a path that this user can write", err)
 	}
 	return listener, nil
+}
+
+// CheckSocket finds a path that can be no socket's. It changes nothing.
+func CheckSocket(path string) error {
+	if len(path) > maxSocketPath {
+		return fmt.Errorf("the socket path %s is longer than %d bytes; set a shorter `socket` in the config", path, maxSocketPath)
+	}
+	if info, err := os.Lstat(path); err == nil && info.Mode().Type() != fs.ModeSocket {
+		return fmt.Errorf("%s exists and is not a socket; move it, or set another `socket` in the config", path)
+	}
+	return nil
 }
 
 func listen(path string) (net.Listener, error) {
@@ -50,12 +61,8 @@ func listen(path string) (net.Listener, error) {
 }
 
 func removeStale(path string) error {
-	info, err := os.Lstat(path)
-	if err != nil {
+	if _, err := os.Lstat(path); err != nil {
 		return nil // listening reports whatever is wrong with the path
-	}
-	if info.Mode().Type() != fs.ModeSocket {
-		return fmt.Errorf("%s exists and is not a socket; move it, or set another `socket` in the config", path)
 	}
 	conn, err := net.DialTimeout("unix", path, time.Second)
 	if err == nil {

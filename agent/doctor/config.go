@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"slices"
 
+	"rejuvd/agent/internal/comeback"
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/systemd"
@@ -50,7 +50,7 @@ func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
 	}
 	e.config = config
 	if err == nil {
-		err = e.checkURI()
+		err = comeback.CheckConfig(config)
 	}
 	switch n = n.about(file); {
 	case errors.Is(err, fs.ErrPermission):
@@ -74,19 +74,6 @@ func load(file string) (configs.Config, error) {
 		return configs.Default(), nil
 	}
 	return configs.Load(file)
-}
-
-// checkURI finds what the loader leaves to the libvirt client.
-func (e *exam) checkURI() error {
-	if e.config.Libvirt.URI == "" {
-		return nil
-	}
-	here, err := e.world.Connect(e.config.Libvirt.URI)
-	if err != nil {
-		return fmt.Errorf("libvirt.uri: %w", err)
-	}
-	here.Close()
-	return nil
 }
 
 // exists is also true of a file that this user may not look for.

@@ -49,7 +49,8 @@ func examine(ctx context.Context, h host, request Request) Report {
 	if !loaded {
 		e.note("config").add(Unknown, "the host cannot be checked without it", "see to the config first")
 	}
-	if e.checkDaemon(e.note("daemon")); !loaded {
+	e.checkDaemon(e.note("daemon"))
+	if e.checkComeback(ctx, e.note("comeback")); !loaded {
 		return e.report
 	}
 	for _, check := range []struct {

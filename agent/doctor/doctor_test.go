@@ -81,6 +81,14 @@ func TestFindingTheConfig(t *testing.T) {
 }
 
 func TestWhatTheDaemonKnows(t *testing.T) {
+	inRig(t, "whether it would come back", func(r *rig) {
+		r.startDaemon()
+		r.want("ok comeback: same state")
+		r.comeback.Obstacles = []api.Reason{{Text: "nothing starts it; enable it"}}
+		r.want("warning comeback: nothing starts it => enable it")
+		r.configure(act)
+		r.want("problem comeback: nothing starts it => enable it")
+	})
 	inRig(t, "troubles", func(r *rig) {
 		r.configure(act)
 		r.startDaemon()

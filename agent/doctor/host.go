@@ -35,6 +35,7 @@ type host struct {
 
 	findSocket     func() string
 	askDaemon      func(ctx context.Context, socket string) (status api.Status, owner int, err error)
+	askComeback    func(ctx context.Context, socket string) (api.Comeback, error)
 	libvirtVersion func(ctx context.Context, uri string) (string, error)
 	visit          func(context.Context, configs.Config) (membership.Sight, error)
 	freeBytes      func(dir string) (float64, error)
@@ -53,6 +54,9 @@ func localHost() (h host, done func()) {
 	return host{
 		uid: os.Geteuid(), systemConfig: "/etc/rejuvd/rejuvd.toml", world: world, power: energy.Local{Local: world}, units: manager,
 		findSocket: configs.FindSocket, askDaemon: askDaemon, libvirtVersion: libvirtVersion, visit: membership.Visit, freeBytes: freeBytes,
+		askComeback: func(ctx context.Context, socket string) (api.Comeback, error) {
+			return api.NewClient(socket).Comeback(ctx)
+		},
 	}, manager.Close
 }
 

@@ -32,6 +32,7 @@ type rig struct {
 
 	daemon      *api.Status
 	daemonOwner int
+	comeback    api.Comeback
 	libvirtErr  error
 	group       membership.Sight
 	groupErr    error
@@ -108,6 +109,7 @@ func (r *rig) host() host {
 			}
 			return *r.daemon, r.daemonOwner, nil
 		},
+		askComeback:    func(context.Context, string) (api.Comeback, error) { return r.comeback, nil },
 		libvirtVersion: func(context.Context, string) (string, error) { return "9.0.0", r.libvirtErr },
 		visit:          func(context.Context, configs.Config) (membership.Sight, error) { return r.group, r.groupErr },
 		freeBytes:      func(string) (float64, error) { return r.free, nil },

@@ -135,6 +135,12 @@ func (m *Member) settings() fleet.Settings {
 	return settings
 }
 
+// CheckName says why the host would have no name in its group.
+func CheckName(config configs.Fleet) error {
+	_, err := ownName(config)
+	return err
+}
+
 func ownName(config configs.Fleet) (string, error) {
 	if config.Name != "" {
 		return config.Name, nil

@@ -114,7 +114,7 @@ func (j *Journal) Actions() []Action {
 	defer j.mu.RUnlock()
 	return j.actions.newest(math.MaxInt, func(a Action) Action {
 		a.End, a.Effects, a.Runbook = clonePointer(a.End), slices.Clone(a.Effects), a.Runbook.Clone()
-		a.SwitchOver = a.SwitchOver.Clone()
+		a.SwitchOver, a.Settled = a.SwitchOver.Clone(), slices.Clone(a.Settled)
 		for i := range a.Effects {
 			effect := &a.Effects[i]
 			effect.Goal, effect.After = clonePointer(effect.Goal), clonePointer(effect.After)

@@ -92,6 +92,10 @@ type Action struct {
 	Culprit string `json:"culprit,omitempty"`
 	// KeptProcess means that the remedy left the same process running.
 	KeptProcess bool `json:"kept_process,omitempty"`
+	// DidNotHelp marks a failure in which the remedy took place, and was also ineffective.
+	DidNotHelp bool `json:"did_not_help,omitempty"`
+	// Settled names the guests that it stranded, and that have been started or dismissed since.
+	Settled []string `json:"settled,omitempty"`
 	// Runbook is set for a reboot and for the renewal of a guest.
 	Runbook *Runbook `json:"runbook,omitempty"`
 	// SwitchOver is set for a service with spare guests.

@@ -8,6 +8,6 @@ func daemonCommands() []*cobra.Command {
 		newRunCommand(), newDemoCommand(), newDemoChildCommand(),
 		newStatusCommand(), newHistoryCommand(), newExportCommand(), newRejuvenateCommand(),
 		newPlanCommand(), newHoldCommand(), newReleaseCommand(), newAbortCommand(), newFleetCommand(), newReclassifyCommand(), newRestoreSpeedCommand(),
-		newDoctorCommand(), newReportCommand(),
+		newDismissCommand(), newDoctorCommand(), newReportCommand(),
 	}
 }

@@ -100,6 +100,11 @@ func reportAction(cmd *cobra.Command, action api.Action, asJSON bool, wanted str
 	case action.Outcome == wanted:
 		page.line("The rejuvenation of %s was rolled back.", action.Target)
 	}
+	for _, guest := range action.Guests {
+		if guest.Note != "" && !asJSON {
+			page.line("Note on guest %q: %s.", guest.Name, guest.Note)
+		}
+	}
 	switch err = errors.Join(err, page.flush()); {
 	case action.Outcome == api.Blocked:
 		return errors.New(printable("cannot rejuvenate " + action.Target + ": " + api.Decision{Reasons: action.Obstacles}.Explanation()))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,7 @@ import (
 
 func newRunCommand() *cobra.Command {
 	var path string
+	var check bool
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the daemon",
@@ -36,11 +38,28 @@ func newRunCommand() *cobra.Command {
 			if cmd.Flags().Changed("config") {
 				load = func() (configs.Config, error) { return configs.Load(path) }
 			}
+			if check {
+				return checkConfig(cmd.OutOrStdout(), path, load)
+			}
 			return runDaemon(cmd.Context(), path, load, cmd.ErrOrStderr())
 		},
 	}
 	cmd.Flags().StringVar(&path, "config", "", "the config `FILE` (TOML); without one, every key has its default")
+	cmd.Flags().BoolVar(&check, "check", false, "validate the config alone, and exit; a running daemon is not disturbed")
 	return cmd
+}
+
+func checkConfig(out io.Writer, file string, load func() (configs.Config, error)) error {
+	config, err := load()
+	if err == nil {
+		err = agent.CheckConfig(config)
+	}
+	if err != nil {
+		return badInput("%w", err)
+	}
+	page := newPage(out)
+	page.line("%s is valid.", cmp.Or(file, "The default config"))
+	return page.flush()
 }
 
 func runDaemon(ctx context.Context, configFile string, load func() (configs.Config, error), logTo io.Writer) error {
@@ -52,7 +71,7 @@ func runDaemon(ctx context.Context, configFile string, load func() (configs.Conf
 		return badInput("%w", err)
 	}
 	log, level := newLog(config.Log, logTo)
-	daemon, err := agent.New(config, log)
+	daemon, err := agent.NewFromFile(absolute(configFile), config, log)
 	if errors.As(err, new(*agent.ConfigError)) {
 		return badInput("%w", err)
 	} else if err != nil {

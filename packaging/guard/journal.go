@@ -59,22 +59,3 @@ func readCopy(dir string) (j journal, err error) {
 	j.actions, j.epochs = copied.Actions(), copied.Epochs()
 	return j, nil
 }
-
-// stranded lists the guests that their last action left to the operator, and that have not run here since.
-func (j journal) stranded() (guests []store.Guest) {
-	for _, action := range j.actions {
-		if action.Runbook == nil {
-			continue
-		}
-		for _, guest := range action.Runbook.Guests {
-			guests = slices.DeleteFunc(guests, func(g store.Guest) bool { return g.Name == guest.Name })
-			ranSince := func(e store.Epoch) bool {
-				return e.Target == "guest:"+guest.Name && action.End != nil && e.Start.Host > action.End.Host
-			}
-			if guest.Stage == store.Stranded && !slices.ContainsFunc(j.epochs, ranSince) {
-				guests = append(guests, guest)
-			}
-		}
-	}
-	return guests
-}

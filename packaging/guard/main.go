@@ -82,7 +82,7 @@ func (h host) mayPurge() error {
 		return refusal{errors.New("a rejuvenation is unfinished.")}
 	}
 	var notes []error
-	for _, guest := range journal.stranded() {
+	for _, guest := range store.StillStranded(journal.actions, journal.epochs) {
 		notes = append(notes, fmt.Errorf("guest %q has not come back: %q", guest.Name, guest.Note))
 	}
 	if len(notes) > 0 {

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rejuvd/agent/api"
+)
+
+func newDismissCommand() *cobra.Command {
+	var flags clientFlags
+	cmd := &cobra.Command{
+		Use:   "dismiss guest:NAME",
+		Short: "Say that a stranded guest has been dealt with",
+		Long: "Say that a stranded guest has been dealt with, and need not be started on this host. It touches no guest.\n" +
+			"The warning ends, the host's slot in a fleet is given back, and the host may power down again.",
+		Example: "  rejuvd dismiss guest:db1",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			dismissed, err := flags.client().Dismiss(cmd.Context(), api.Dismissal{Guest: strings.TrimPrefix(args[0], "guest:")})
+			if err != nil {
+				return asExit(err)
+			}
+			if flags.asJSON {
+				return writeJSON(cmd.OutOrStdout(), dismissed)
+			}
+			page := newPage(cmd.OutOrStdout())
+			page.line("Guest %q no longer counts as stranded.", dismissed.Guest)
+			return page.flush()
+		},
+	}
+	flags.register(cmd)
+	return cmd
+}
