@@ -6,10 +6,10 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"fmt"
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -20,11 +20,16 @@ import (
 // or guests. It ends with the test, or with the test's process.
 type Host struct {
 	Machine
+	// Name is its host name.
+	Name string
 	// Dir is a scratch folder with the same path inside and outside.
 	Dir string
-	// Address is the host's address, if it came from StartNetwork.
+	// Address is the host's address, if it is on a Network.
 	Address string
+	// LANAddress is its address on the second network, after AddLAN.
+	LANAddress string
 
+	uri  string
 	init string // the id of its process 1, as seen from outside
 	// agent is set by StartAgent, and agentEnd waits for its process, if it has one.
 	agent    *Agent
@@ -44,7 +49,7 @@ func StartHost(t testing.TB) *Host {
 // StartBareHost starts a host on which nothing runs yet.
 func StartBareHost(t testing.TB, name string) *Host {
 	t.Helper()
-	h := &Host{Dir: scratch(t)}
+	h := &Host{Name: name, Dir: scratch(t)}
 	cmd := exec.Command("unshare", "--mount-proc", "bash", script("host.sh"), "init", name, h.Dir)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWPID | syscall.CLONE_NEWNET | syscall.CLONE_NEWUTS}
 	var stderr bytes.Buffer
@@ -70,31 +75,27 @@ func StartBareHost(t testing.TB, name string) *Host {
 	return h
 }
 
-// StartNetwork starts n hosts, h1 and up, on a bridge that only they can reach.
-func StartNetwork(t testing.TB, n int) []*Host {
+// URI is how the other hosts of its network reach the host's libvirt.
+func (h *Host) URI() string { return h.uri }
+
+// UpgradeToDebian13 replaces all the host's programs, which brings libvirt 11
+// and QEMU 10. As in a real upgrade, what runs already keeps its old code.
+func (h *Host) UpgradeToDebian13(t testing.TB) {
 	t.Helper()
-	hub := StartBareHost(t, "switch")
-	hub.Run(t, "ip", "link", "add", "br0", "up", "type", "bridge")
-	hosts := make([]*Host, n)
-	for i := range hosts {
-		name := fmt.Sprintf("h%d", i+1)
-		h := StartBareHost(t, name)
-		h.Address, h.consoles = fmt.Sprintf("10.77.0.%d", i+1), hub.Dir
-		// Only from outside can both namespaces be named.
-		out, err := exec.Command("ip", "link", "add", name, "netns", hub.init,
-			"type", "veth", "peer", "name", "eth0", "netns", h.init).CombinedOutput()
-		must(t, Expect(err == nil, "link %s to the switch: %v\n%s", name, err, out))
-		hub.Run(t, "ip", "link", "set", name, "master", "br0", "up")
-		h.Run(t, "ip", "address", "add", h.Address+"/24", "dev", "eth0")
-		h.Run(t, "ip", "link", "set", "eth0", "up")
-		h.StartLibvirt(t)
-		hosts[i] = h
-	}
-	return hosts
+	h.Run(t, "mount", "--bind", "--read-only", filepath.Join(image(t, "trixie"), "usr"), "/usr")
 }
 
-// URI is how the other hosts of its network reach the host's libvirt.
-func (h *Host) URI() string { return "qemu+tcp://" + h.Address + "/system" }
+// AppendTo adds lines to one of the host's own files, such as those under /etc.
+func (h *Host) AppendTo(t testing.TB, path string, lines ...string) {
+	t.Helper()
+	must(t, h.feed(strings.NewReader(strings.Join(lines, "\n")+"\n"), "tee", "--append", path).Err())
+}
+
+// ConfigureQEMU adds lines to qemu.conf, which libvirtd reads when it starts.
+func (h *Host) ConfigureQEMU(t testing.TB, lines ...string) {
+	t.Helper()
+	h.AppendTo(t, "/etc/libvirt/qemu.conf", lines...)
+}
 
 // StartLibvirt starts virtlogd and libvirtd.
 func (h *Host) StartLibvirt(t testing.TB) {

@@ -2,7 +2,7 @@
 # Print the folder that NAME-image.sh fills. It is built once for each version
 # of that script, and shared by all checkouts.
 set -euo pipefail
-name=${1:?usage: image.sh micro|tiny|nested}
+name=${1:?usage: image.sh NAME}
 builder=$(dirname "$0")/$name-image.sh
 cache=${REJUVD_LAB_CACHE:-/var/cache/rejuvd-lab}
 dir=$cache/$name-$(sha256sum <"$builder" | cut -c -12)
