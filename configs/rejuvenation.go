@@ -19,6 +19,15 @@ const (
 	RenewReboot = "reboot"
 )
 
+// Unmanaged is what becomes of a QEMU that libvirt does not know.
+type Unmanaged string
+
+// BlockUnmanaged keeps the host up for it, and IgnoreUnmanaged lets it go down with the host.
+const (
+	BlockUnmanaged  Unmanaged = "block"
+	IgnoreUnmanaged Unmanaged = "ignore"
+)
+
 const mostGuestRules = 1000
 
 // Rejuvenation is the [rejuvenation] table: how and when the host is rebooted, and guests are renewed.
@@ -30,6 +39,12 @@ type Rejuvenation struct {
 	Parallel  int      `toml:"parallel"`
 	Reboot    []string `toml:"reboot"`
 	Kexec     bool     `toml:"kexec"`
+
+	UnmanagedGuests  Unmanaged `toml:"unmanaged_guests"`
+	MigrateCleartext bool      `toml:"migrate_cleartext"`
+	// MigrateBandwidth is for each guest, and each second.
+	MigrateBandwidth Size `toml:"migrate_bandwidth"`
+	MigrateStreams   int  `toml:"migrate_streams"`
 
 	LeadTime        Duration        `toml:"lead_time"`
 	Windows         []weekly.Window `toml:"windows"`
@@ -45,6 +60,7 @@ type Rejuvenation struct {
 	ShutdownTimeout Duration `toml:"shutdown_timeout"`
 	RebootTimeout   Duration `toml:"reboot_timeout"`
 	RestoreTimeout  Duration `toml:"restore_timeout"`
+	PeerTimeout     Duration `toml:"peer_timeout"`
 }
 
 // Hooks is the [hooks] table.
@@ -66,6 +82,10 @@ type Guest struct {
 	ForceOff  bool   `toml:"force_off"`
 	CopyDisks bool   `toml:"copy_disks"`
 	Renew     string `toml:"renew"`
+	// SharedDisks vouches that the peers' block devices and backing files of the same paths are the same.
+	SharedDisks bool `toml:"shared_disks"`
+	// AllowQEMUChange allows a save whose image another release of QEMU would have to load.
+	AllowQEMUChange bool `toml:"allow_qemu_change"`
 }
 
 // RuleFor returns a guest's rule, or an empty one.
@@ -89,10 +109,10 @@ func (r Rejuvenation) Calendar() weekly.Calendar {
 
 func defaultRejuvenation() Rejuvenation {
 	return Rejuvenation{
-		Guests: Auto, BringBack: true, Parallel: 4,
+		Guests: Auto, BringBack: true, Parallel: 4, UnmanagedGuests: BlockUnmanaged, MigrateStreams: 1,
 		LeadTime: Duration{24 * time.Hour}, Budget: 2, BudgetPeriod: Duration{72 * time.Hour},
 		MigrateTimeout: Duration{10 * time.Minute}, SaveTimeout: Duration{30 * time.Minute}, ShutdownTimeout: Duration{5 * time.Minute},
-		RebootTimeout: Duration{90 * time.Second}, RestoreTimeout: Duration{15 * time.Minute},
+		RebootTimeout: Duration{90 * time.Second}, RestoreTimeout: Duration{15 * time.Minute}, PeerTimeout: Duration{time.Minute},
 	}
 }
 
@@ -107,6 +127,10 @@ func (r Rejuvenation) validate(f *faults, hasFleetPeers bool) {
 		f.libvirtURI(table+"self_uri", r.SelfURI)
 	}
 	f.unless(r.Parallel >= 1 && r.Parallel <= 64, table+"parallel", "rejuvenation.parallel is %d; it must be from 1 to 64", r.Parallel)
+	f.oneOf(table+"unmanaged_guests", string(r.UnmanagedGuests), string(BlockUnmanaged), string(IgnoreUnmanaged))
+	f.unless(r.MigrateStreams >= 1 && r.MigrateStreams <= 64, table+"migrate_streams", "rejuvenation.migrate_streams is %d; it must be from 1 to 64", r.MigrateStreams)
+	f.unless(r.MigrateBandwidth.Bytes == 0 || r.MigrateBandwidth.Bytes >= 1<<20, table+"migrate_bandwidth",
+		`rejuvenation.migrate_bandwidth is below libvirt's least; write at least "1MiB", which is for each second`)
 	f.command(table+"reboot", r.Reboot)
 	f.unless(!r.Kexec || r.Reboot == nil, table+"kexec", "rejuvenation.kexec has no effect beside a reboot command; remove one of them")
 	f.unless(!slices.Contains(r.Windows, weekly.Window{}), table+"windows", `rejuvenation.windows has an empty entry; write each like "Sat 02:00 4h"`)
@@ -127,6 +151,7 @@ func (r Rejuvenation) validate(f *faults, hasFleetPeers bool) {
 	f.atLeast(table+"shutdown_timeout", r.ShutdownTimeout, time.Millisecond)
 	f.atLeast(table+"reboot_timeout", r.RebootTimeout, time.Second)
 	f.atLeast(table+"restore_timeout", r.RestoreTimeout, time.Second)
+	f.atLeast(table+"peer_timeout", r.PeerTimeout, 0)
 }
 
 func (h Hooks) validate(f *faults) {

@@ -5,6 +5,7 @@ package libvirt
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 )
 
@@ -13,6 +14,8 @@ var (
 	ErrAbsent = errors.New("libvirt is not running")
 	// ErrUnresponsive means that libvirt let a deadline pass.
 	ErrUnresponsive = errors.New("libvirt does not answer")
+	// ErrUnreachable is the ErrUnresponsive of a host that does not even accept a connection.
+	ErrUnreachable = fmt.Errorf("%w", ErrUnresponsive)
 
 	errClosed = errors.New("the libvirt client is closed")
 	errLost   = errors.New("the connection to libvirt was lost")

@@ -66,6 +66,8 @@ func (a address) dialTCP(ctx context.Context, defaultPort string) (net.Conn, err
 	conn, err := dialer.DialContext(ctx, "tcp", where)
 	if errors.Is(err, syscall.ECONNREFUSED) {
 		return nil, fmt.Errorf("%w: nobody listens on %s", ErrAbsent, where)
+	} else if errors.Is(err, context.DeadlineExceeded) {
+		return nil, ErrUnreachable
 	}
 	return conn, err
 }
@@ -112,10 +114,30 @@ func (a address) tlsConfig() (*tls.Config, error) {
 	if !roots.AppendCertsFromPEM(ca) {
 		return nil, fmt.Errorf("%s holds no certificate", caPath)
 	}
-	return &tls.Config{
-		ServerName: a.host, Certificates: []tls.Certificate{cert}, RootCAs: roots,
-		InsecureSkipVerify: a.noVerify(),
-	}, nil
+	config := &tls.Config{ServerName: a.host, Certificates: []tls.Certificate{cert}, InsecureSkipVerify: true}
+	if !a.noVerify() { // Go's own check differs from libvirt's only in refusing a common name
+		config.VerifyConnection = func(state tls.ConnectionState) error { return verifyServer(state.PeerCertificates, roots, a.host) }
+	}
+	return config, nil
+}
+
+// verifyServer takes the common name for the host's name in a certificate that has no other, as GnuTLS does.
+func verifyServer(chain []*x509.Certificate, roots *x509.CertPool, host string) error {
+	leaf, intermediates := *chain[0], x509.NewCertPool()
+	for _, certificate := range chain[1:] {
+		intermediates.AddCert(certificate)
+	}
+	if _, err := leaf.Verify(x509.VerifyOptions{Roots: roots, Intermediates: intermediates}); err != nil {
+		return err
+	}
+	if len(leaf.DNSNames)+len(leaf.IPAddresses) == 0 {
+		if ip := net.ParseIP(leaf.Subject.CommonName); ip != nil {
+			leaf.IPAddresses = []net.IP{ip}
+		} else {
+			leaf.DNSNames = []string{leaf.Subject.CommonName}
+		}
+	}
+	return leaf.VerifyHostname(host)
 }
 
 // userPKIDir is where libvirt looks first for a user other than root, if it exists.

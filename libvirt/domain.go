@@ -35,6 +35,10 @@ type Domain struct {
 	// Booted means that it runs since a start from its disks. Where an image is empty or was
 	// never finished, libvirt deletes it and boots the guest, and only this tells.
 	Booted bool
+	// Restored means that it runs since a start from an image.
+	Restored bool
+	// Migrated means that it is off because it left for another host.
+	Migrated bool
 }
 
 // Active reports whether the guest has a process.
@@ -133,9 +137,9 @@ func (d *Domain) readState(rpc *golibvirt.Libvirt, handle golibvirt.Domain) erro
 	code, reason, err := rpc.DomainGetState(handle, 0)
 	switch golibvirt.DomainState(code) {
 	case golibvirt.DomainShutoff:
-		d.State = Off
+		d.State, d.Migrated = Off, reason == int32(golibvirt.DomainShutoffMigrated)
 	case golibvirt.DomainRunning, golibvirt.DomainBlocked:
-		d.State, d.Booted = Running, reason == int32(golibvirt.DomainRunningBooted)
+		d.State, d.Booted, d.Restored = Running, reason == int32(golibvirt.DomainRunningBooted), reason == int32(golibvirt.DomainRunningRestored)
 	case golibvirt.DomainPaused:
 		d.State, d.Busy = Paused, reason == int32(golibvirt.DomainPausedStartingUp)
 	default:

@@ -1,16 +1,12 @@
 package libvirt
 
 import (
-	"cmp"
 	"context"
-	"encoding/xml"
-	"fmt"
-	"strings"
 
-	golibvirt "github.com/digitalocean/go-libvirt"
+	"rejuvd/internal/inventory"
 )
 
-// Needs is what a guest asks of its host, and what ties it there.
+// Needs is the gist of a guest's inventory.
 type Needs struct {
 	// Memory is in bytes.
 	Memory float64
@@ -24,10 +20,9 @@ type Needs struct {
 	// Disks are those that are files.
 	Disks    []Disk
 	Networks []string
-	// cpu is the <cpu> element that a peer must satisfy, if any, under the domain type virtType.
-	cpu, virtType string
-	// passthrough means that cpu is this host's own.
-	passthrough bool
+	machine  inventory.Machine
+	// hostCPU is set for a guest that sees the host's own processor.
+	hostCPU string
 }
 
 // Disk is a guest's disk file.
@@ -36,115 +31,45 @@ type Disk struct {
 	ReadOnly, Shareable bool
 }
 
-// Inspect reads a running guest's needs.
+// Inspect reads a guest's needs.
 func (c *Client) Inspect(ctx context.Context, uuid string) (needs Needs, err error) {
-	err = c.withDomain(ctx, uuid, c.timeout, func(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
-		description, err := rpc.DomainGetXMLDesc(handle, 0)
-		if err != nil {
-			return err
-		}
-		if needs, err = parseNeeds(description); err != nil {
-			return err
-		}
-		snapshots, err := rpc.DomainSnapshotNum(handle, 0)
-		if err != nil && !unsupported(err) {
-			return err
-		}
-		if needs.Snapshots = int(snapshots); !needs.passthrough {
-			return nil
-		}
-		capabilities, err := rpc.ConnectGetCapabilities()
-		if err == nil {
-			needs.cpu, err = parseHostCPU(capabilities)
-		}
-		return err
-	})
+	guest, err := c.Inventory(ctx, uuid, inventory.Live)
+	if needs = needsOf(guest); err == nil && guest.Machine.Passthrough {
+		needs.hostCPU, err = c.HostCPU(ctx)
+	}
 	return needs, err
 }
 
-type domainXML struct {
-	Type     string `xml:"type,attr"`
-	KiB      uint64 `xml:"memory"`
-	Metadata struct {
-		Entries []struct{ XMLName xml.Name } `xml:",any"`
-	} `xml:"metadata"`
-	NVRAM *struct{} `xml:"os>nvram"`
-	CPU   cpuXML    `xml:"cpu"`
-	Disks []struct {
-		Source struct {
-			File string `xml:"file,attr"`
-		} `xml:"source"`
-		ReadOnly  *struct{} `xml:"readonly"`
-		Shareable *struct{} `xml:"shareable"`
-	} `xml:"devices>disk"`
-	HostDevices []deviceXML `xml:"devices>hostdev"`
-	Interfaces  []deviceXML `xml:"devices>interface"`
-	FileSystems []struct{}  `xml:"devices>filesystem"`
-	Channels    []struct {
-		Name string `xml:"name,attr"`
-	} `xml:"devices>channel>target"`
-}
-
-type deviceXML struct {
-	Type   string `xml:"type,attr"`
-	Source struct {
-		Network string `xml:"network,attr"`
-		Address struct {
-			Domain   string `xml:"domain,attr"`
-			Bus      string `xml:"bus,attr"`
-			Slot     string `xml:"slot,attr"`
-			Function string `xml:"function,attr"`
-		} `xml:"address"`
-	} `xml:"source"`
-}
-
-func parseNeeds(description string) (Needs, error) {
-	var d domainXML
-	if err := xml.Unmarshal([]byte(description), &d); err != nil {
-		return Needs{}, fmt.Errorf("cannot read the guest's XML: %w", err)
+func needsOf(guest inventory.Guest) Needs {
+	needs := Needs{
+		Memory: guest.Memory.Bytes, Pinned: guest.Pinned, Manager: guest.Manager, Snapshots: guest.Snapshots,
+		NVRAM: guest.NVRAM != "", GuestAgent: guest.GuestAgent, machine: guest.Machine,
 	}
-	needs := Needs{Memory: float64(d.KiB) * 1024, NVRAM: d.NVRAM != nil}
-	for _, entry := range d.Metadata.Entries {
-		needs.Manager = cmp.Or(needs.Manager, managerOf(entry.XMLName.Space))
-	}
-	for _, disk := range d.Disks {
-		if disk.Source.File != "" {
-			needs.Disks = append(needs.Disks, Disk{disk.Source.File, disk.ReadOnly != nil, disk.Shareable != nil})
+	for _, disk := range guest.Disks {
+		if top := disk.Chain[0]; top.Kind == inventory.FileSource {
+			needs.Disks = append(needs.Disks, Disk{top.Path, disk.ReadOnly, disk.Shareable})
 		}
 	}
-	for _, device := range d.HostDevices {
-		needs.Pinned = cmp.Or(needs.Pinned, device.passedThrough())
-	}
-	for _, card := range d.Interfaces {
-		if card.Type == "hostdev" {
-			needs.Pinned = cmp.Or(needs.Pinned, card.passedThrough())
-		} else if card.Source.Network != "" {
-			needs.Networks = append(needs.Networks, card.Source.Network)
+	for _, resource := range guest.Resources {
+		if resource.Kind == inventory.Network {
+			needs.Networks = append(needs.Networks, resource.Name)
 		}
 	}
-	if len(d.FileSystems) > 0 {
-		needs.Pinned = cmp.Or(needs.Pinned, "a folder shared from the host")
-	}
-	for _, channel := range d.Channels {
-		needs.GuestAgent = needs.GuestAgent || channel.Name == "org.qemu.guest_agent.0"
-	}
-	needs.cpu, needs.virtType = d.CPU.element(), d.Type
-	needs.passthrough = d.CPU.Mode == "host-passthrough" || d.CPU.Mode == "maximum"
-	return needs, nil
+	return needs
 }
 
-func (d deviceXML) passedThrough() string {
-	if a := d.Source.Address; a.Slot != "" {
-		return strings.ReplaceAll(fmt.Sprintf("a passed-through PCI device (%s:%s:%s.%s)", a.Domain, a.Bus, a.Slot, a.Function), "0x", "")
-	}
-	return "a passed-through " + d.Type + " device"
-}
-
-func managerOf(namespace string) string {
-	for _, known := range [][2]string{{"openstack.org", "OpenStack"}, {"ovirt.org", "oVirt"}, {"kubevirt.io", "KubeVirt"}, {"opennebula.org", "OpenNebula"}} {
-		if strings.Contains(namespace, known[0]) {
-			return known[1]
+// Lacks names a network or a processor that a guest needs and the host does not have, or returns "".
+func (c *Client) Lacks(ctx context.Context, needs Needs) (lack string, err error) {
+	for _, name := range needs.Networks {
+		network := inventory.Resource{Kind: inventory.Network, Name: name}
+		if presence, err := c.Probe(ctx, network); err != nil || presence == inventory.Missing || presence == inventory.Inactive {
+			return network.String(), err
 		}
 	}
-	return ""
+	if needs.hostCPU != "" {
+		if own, err := c.HostCPU(ctx); err != nil || own != needs.hostCPU {
+			return lacksCPU, err
+		}
+	}
+	return c.LacksMachine(ctx, needs.machine)
 }

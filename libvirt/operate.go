@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	golibvirt "github.com/digitalocean/go-libvirt"
@@ -58,7 +56,7 @@ func (c *Client) Do(ctx context.Context, uuid string, operation Operation) error
 	case err == nil:
 		return nil
 	case operation == Start && blamesTheImage(err):
-		return fmt.Errorf("%w: %s", ErrUnloadable, strings.Join(strings.Fields(err.Error()), " ")) // QEMU's part has several lines
+		return fmt.Errorf("%w: %s", ErrUnloadable, oneLine(err)) // QEMU's part has several lines
 	}
 	return fmt.Errorf("cannot %s: %w", operation, err)
 }
@@ -107,6 +105,53 @@ func define(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
 	if err == nil {
 		_, err = rpc.DomainDefineXML(description)
 	}
+	if err == nil {
+		err = rewriteSnapshots(rpc, handle)
+	}
+	if err == nil {
+		err = rewriteCheckpoints(rpc, handle)
+	}
+	return err
+}
+
+// rewriteSnapshots has libvirt write their metadata again. Version 9.0 keeps it only in memory once a transient guest is defined.
+func rewriteSnapshots(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
+	snapshots, _, err := rpc.DomainListAllSnapshots(handle, 1, uint32(golibvirt.DomainSnapshotListTopological))
+	if unsupported(err) || len(snapshots) == 0 && err == nil {
+		return nil
+	}
+	current, _ := rpc.DomainSnapshotCurrent(handle, 0) // there may be none
+	for _, snapshot := range snapshots {
+		flags := golibvirt.DomainSnapshotCreateRedefine
+		if snapshot.Name == current.Name {
+			flags |= golibvirt.DomainSnapshotCreateCurrent
+		}
+		description, err := rpc.DomainSnapshotGetXMLDesc(snapshot, uint32(golibvirt.DomainSnapshotXMLSecure))
+		if err == nil {
+			_, err = rpc.DomainSnapshotCreateXML(handle, description, uint32(flags))
+		}
+		if err != nil {
+			return fmt.Errorf("snapshot %q: %w", snapshot.Name, err)
+		}
+	}
+	return err
+}
+
+// rewriteCheckpoints is rewriteSnapshots for backup checkpoints.
+func rewriteCheckpoints(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
+	checkpoints, _, err := rpc.DomainListAllCheckpoints(handle, 1, uint32(golibvirt.DomainCheckpointListTopological))
+	if unsupported(err) {
+		return nil
+	}
+	for _, checkpoint := range checkpoints {
+		description, err := rpc.DomainCheckpointGetXMLDesc(checkpoint, uint32(golibvirt.DomainCheckpointXMLSecure))
+		if err == nil {
+			_, err = rpc.DomainCheckpointCreateXML(handle, description, uint32(golibvirt.DomainCheckpointCreateRedefine))
+		}
+		if err != nil {
+			return fmt.Errorf("checkpoint %q: %w", checkpoint.Name, err)
+		}
+	}
 	return err
 }
 
@@ -121,11 +166,7 @@ func undefine(rpc *golibvirt.Libvirt, handle golibvirt.Domain) (err error) {
 	return err
 }
 
-// blamesTheImage goes by the words, since libvirt has no code for this.
 func blamesTheImage(err error) bool {
-	text := strings.ToLower(err.Error())
-	return slices.ContainsFunc([]string{
-		"image magic", "qemu header", "image version", "invalid header data", "failed to read domain xml", "save image is incomplete",
-		"load of migration failed", "error while loading state", "not a migration stream", "unsupported machine type",
-	}, func(words string) bool { return strings.Contains(text, words) })
+	return says(err, "image magic", "qemu header", "image version", "invalid header data", "failed to read domain xml", "save image is incomplete",
+		"load of migration failed", "error while loading state", "not a migration stream", "unsupported machine type")
 }

@@ -61,7 +61,8 @@ func TestFindTellsStatesApart(t *testing.T) {
 		want   Domain
 	}{
 		{golibvirt.DomainRunning, int(golibvirt.DomainRunningBooted), Domain{State: Running, Booted: true}},
-		{golibvirt.DomainRunning, int(golibvirt.DomainRunningRestored), Domain{State: Running}},
+		{golibvirt.DomainRunning, int(golibvirt.DomainRunningRestored), Domain{State: Running, Restored: true}},
+		{golibvirt.DomainShutoff, int(golibvirt.DomainShutoffMigrated), Domain{State: Off, Migrated: true}},
 		{golibvirt.DomainPaused, int(golibvirt.DomainPausedUser), Domain{State: Paused}},
 		{golibvirt.DomainPaused, int(golibvirt.DomainPausedStartingUp), Domain{State: Paused, Busy: true}},
 		{golibvirt.DomainShutoff, int(golibvirt.DomainShutoffShutdown), Domain{State: Off}},
@@ -142,11 +143,11 @@ func TestWhichMigrationFailuresArePermanent(t *testing.T) {
 }
 
 func TestAPeerIsAskedAboutTheCPUElementAlone(t *testing.T) {
-	needs := needsOf(t, wholeGuest)
+	needs := needsIn(t, wholeGuest)
 	needs.Networks = nil
 	for result, want := range map[golibvirt.CPUCompareResult]string{golibvirt.CPUCompareIncompatible: "its CPU model", golibvirt.CPUCompareSuperset: ""} {
 		c := withGuest(t, procCompareCPU, func(r request) {
-			if !bytes.Contains(r.body, wire{}.text(needs.cpu)) {
+			if !bytes.Contains(r.body, wire{}.text(needs.machine.CPU)) {
 				t.Errorf("the question was %q", r.body)
 			}
 			r.reply(wire{}.u32(int(result)))

@@ -37,7 +37,7 @@ func (c *Client) openAs(ctx context.Context, wanted access) (*session, error) {
 	address.access = wanted
 	conn, err := address.dial(dialCtx)
 	if err != nil {
-		if dialCtx.Err() != nil {
+		if dialCtx.Err() != nil && !errors.Is(err, ErrUnreachable) {
 			return nil, interruption(dialCtx)
 		}
 		return nil, err
@@ -117,4 +117,9 @@ func hasCode(err error, codes ...golibvirt.ErrorNumber) bool {
 // unsupported reports whether the daemon or its driver lacks the call.
 func unsupported(err error) bool {
 	return errors.Is(err, golibvirt.ErrUnsupported) || hasCode(err, golibvirt.ErrNoSupport)
+}
+
+// noDriver reports whether the host lacks the driver for a call, or the modular daemon that holds it.
+func noDriver(err error) bool {
+	return unsupported(err) || hasCode(err, golibvirt.ErrNoConnect) || hasCode(err, golibvirt.ErrSystemError) && says(err, "failed to connect socket")
 }

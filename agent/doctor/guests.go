@@ -65,6 +65,9 @@ func (e *exam) checkPeers(ctx context.Context, n note) {
 		switch n := n.about(peer.URI); {
 		case peer.ByGroup:
 			n.add(Warning, peer.URI+" "+peer.Trouble+", so it takes no guests now", "see why with `rejuvd fleet status`")
+		case peer.GoingDown:
+			n.add(Warning, peer.URI+" "+peer.Trouble+", so it takes no guests now",
+				"wait for it; if its agent has no action under way, remove the secret rejuvd:going-down there with `virsh secret-undefine`")
 		case peer.Trouble != "":
 			e.denied(n, Problem, peer.URI+" "+peer.Trouble, fmt.Sprintf("make `virsh -c %s list` work for the daemon's user, or correct the address", peer.URI))
 		case e.config.Rejuvenation.BringBack:
@@ -99,8 +102,14 @@ func (e *exam) checkGuests(_ context.Context, n note) {
 	case len(e.reboot.Guests) == 0:
 		n.ok("no guest runs")
 	}
+	for _, stranger := range e.reboot.Unmanaged {
+		n.quote(e.whenRebooting(), stranger.Text, "")
+	}
 	for _, guest := range e.reboot.Guests {
-		if guest.Fate != store.NoFate {
+		if slices.Contains(e.reboot.TooLarge, guest.UUID) {
+			n.about(guest.Name).quote(Warning, describeFate(guest), "")
+			continue
+		} else if guest.Fate != store.NoFate {
 			n.about(guest.Name).ok("%s", describeFate(guest))
 			continue
 		}

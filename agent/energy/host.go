@@ -119,6 +119,17 @@ func (h Host) lookAgain(ctx context.Context, state power.State, byPeer bool) []s
 }
 
 func (h Host) goDown(ctx context.Context, state power.State, costs costs, announce func(context.Context)) (slept float64, err error) {
+	if world, ok := h.World.(closer); ok {
+		reopen, shut := world.closeToGuests(ctx, h.Config)
+		defer func() {
+			if state != power.Off || ctx.Err() == nil { // else the shutdown has begun
+				reopen()
+			}
+		}()
+		if len(shut) > 0 {
+			return 0, Refusal(shut)
+		}
+	}
 	book := h.ledger()
 	if err := book.open(h.World.Clocks(), costs); err != nil {
 		return 0, err

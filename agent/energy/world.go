@@ -85,6 +85,15 @@ func (l Local) Blockers(ctx context.Context, config configs.Config) []scheduler.
 	return runbook.Job{Config: config, World: l.Local}.Blockers(ctx)
 }
 
+// closer is a World that can turn its peers' guests away. See runbook.Job.CloseToGuests.
+type closer interface {
+	closeToGuests(context.Context, configs.Config) (reopen func(), obstacles []scheduler.Reason)
+}
+
+func (l Local) closeToGuests(ctx context.Context, config configs.Config) (func(), []scheduler.Reason) {
+	return runbook.Job{Config: config, World: l.Local}.CloseToGuests(ctx)
+}
+
 // Clocks rests on CLOCK_BOOTTIME, which counts sleep, and CLOCK_MONOTONIC, which does not.
 func (l Local) Clocks() Clocks {
 	read := func(clock int32) float64 {

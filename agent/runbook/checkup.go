@@ -17,6 +17,10 @@ type Checkup struct {
 	Guests []store.Guest
 	// Passing holds the UUIDs of the guests that are in the middle of something, which rules out any fate for now.
 	Passing []string
+	// TooLarge holds the UUIDs of the guests that may not make it in any window.
+	TooLarge []string
+	// Unmanaged names the QEMU processes that libvirt does not know, and that block a reboot.
+	Unmanaged []scheduler.Reason
 	// ImagesWanted is the room that saved images would take, also if every migration fell back on a save.
 	ImagesWanted float64
 	// ImageRoom is what they may take. It is infinite where libvirt alone can tell, and means nothing with a RoomUnknown.
@@ -31,6 +35,8 @@ type PeerCheckup struct {
 	// Trouble rules it out. With ByGroup that is the group's word, and the peer was not asked.
 	Trouble string
 	ByGroup bool
+	// GoingDown means that the trouble is a reboot or a sleep of its own.
+	GoingDown bool
 }
 
 // Checkup meets every peer, needed or not, and then plans the guests. Without offers it takes the configured peers.
@@ -43,14 +49,14 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	defer c.close()
 	c.meetPeers(ctx)
 	for _, p := range c.peers {
-		found.Peers = append(found.Peers, PeerCheckup{p.uri, p.returnURI, p.room, p.trouble, p.offer.Trouble != ""})
+		found.Peers = append(found.Peers, PeerCheckup{p.uri, p.returnURI, p.room, p.trouble, p.offer.Trouble != "", p.trouble == goingDown})
 	}
-	if c.here, found.Blind = j.World.Connect(j.Config.Libvirt.URI); found.Blind != nil {
+	if c.here, found.Blind = j.connect(j.Config.Libvirt.URI); found.Blind != nil {
 		return found
 	}
 	defer c.here.Close()
 	var active []libvirt.Domain
-	if active, found.Blind = c.here.Active(ctx); found.Blind != nil {
+	if active, found.Unmanaged, found.Blind = j.census(ctx, c.here); found.Blind != nil {
 		return found
 	}
 	for _, domain := range active {
@@ -63,6 +69,9 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	for _, guest := range found.Guests {
 		if guest.Fallback == store.Save {
 			found.ImagesWanted += guest.Memory
+		}
+		if j.outlastsWindows(guest) != "" {
+			found.TooLarge = append(found.TooLarge, guest.UUID)
 		}
 	}
 	room, err := c.here.ImageRoom(ctx)

@@ -1,23 +1,72 @@
 package runbook
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"rejuvd/agent/store"
-	"rejuvd/internal/units"
+	"rejuvd/internal/inventory"
 	"rejuvd/libvirt"
 )
 
-// askAgainEvery repeats a shutdown request, which a guest that is still booting misses.
-const askAgainEvery = 10 * time.Second
+// announce turns the peers' guests away, before this host looks at any peer.
+func (r *Run) announce() error {
+	return persist(r.forward, patience, func() error { return r.here.markGoingDown(r.forward, true) })
+}
+
+// takeStock records what a reboot makes libvirt forget. A hook may have changed any guest, and none must leave in vain.
+func (r *Run) takeStock() error {
+	var services []store.Service
+	if err := persist(r.forward, patience, func() (err error) {
+		services, err = r.activeServices()
+		return err
+	}); err != nil {
+		return err
+	}
+	if book := r.snapshot(); book.Prepared {
+		for _, guest := range book.Guests {
+			if domain, err := r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() || domain.Busy || guest.Fate == store.Drain {
+				continue // its turn will tell
+			}
+			if err := r.confirmFate(&guest); err != nil && guest.Fallback == "" {
+				return fmt.Errorf("guest %q: %w", guest.Name, err)
+			}
+		}
+	}
+	return r.advance(func(book *store.Runbook) { book.Services = services })
+}
+
+// confirmFate reads a guest's inventory again, and holds its fate against that.
+func (r *Run) confirmFate(guest *store.Guest) error {
+	c := chooser{Job: r.job, here: r.here, roomIsPromised: true}
+	if guest.Fate == store.Migrate {
+		c.offers = []Offer{{URI: guest.Move.Peer}}
+	}
+	defer c.close()
+	var verdict error
+	err := persist(r.forward, patience, func() error {
+		live, err := r.here.Inventory(r.forward, guest.UUID, inventory.Live)
+		if err != nil {
+			return uninspectable(err)
+		}
+		noteInventory(guest, live)
+		if verdict = c.reserve(r.forward, guest, live, guest.Fate, r.job.Config.RuleFor(guest.Name)); errors.As(verdict, new(refusal)) {
+			return nil
+		}
+		return verdict
+	})
+	if err = cmp.Or(err, verdict); err != nil {
+		return fmt.Errorf("it %w", err)
+	}
+	return nil
+}
 
 // evacuate sends off the guests that wait. The first failure stops the others.
 func (r *Run) evacuate() error {
-	if err := r.advance(func(book *store.Runbook) { book.Phase = store.Evacuate }); err != nil {
+	if err := r.advance(func(book *store.Runbook) { book.Phase, book.Peers = store.Evacuate, r.door.peers }); err != nil {
 		return err
 	}
 	waiting := slices.DeleteFunc(r.snapshot().Guests, func(g store.Guest) bool { return g.Stage != store.Waiting })
@@ -57,6 +106,11 @@ func (r *Run) sendOff(guest *store.Guest) error {
 		}
 	}
 	noteState(guest, domain)
+	// The door would not let it come back.
+	elsewhere := r.door.ask(r.forward, r.here, guest.UUID)
+	if guest.OldImages = elsewhere.saved; len(elsewhere.running) > 0 {
+		return fmt.Errorf("it runs on %s too", elsewhere.running[0])
+	}
 	if guest.Fate == store.Migrate {
 		if err := r.migrateOut(guest); err != nil || guest.Fate == store.Migrate {
 			return err
@@ -73,89 +127,9 @@ func (r *Run) letGo(guest store.Guest, domain libvirt.Domain) error {
 	return errors.New("it was stopped or moved, but is still set to autostart here; if it runs elsewhere, turn that off before a reboot starts it a second time")
 }
 
-// stop saves a guest or shuts it down. A transient one is defined meanwhile, or it would be gone.
-func (r *Run) stop(guest *store.Guest) error {
-	guest.Disks = r.visibleDisks(guest.Disks)
-	guest.Stage, guest.DownAt, guest.DownBoot = store.Leaving, new(r.job.World.Now()), r.bootID()
-	if err := r.advance(put(*guest)); err != nil {
-		return err
-	}
-	if guest.Transient {
-		if err := r.here.Do(r.life, guest.UUID, libvirt.Define); err != nil {
-			return err
-		}
-	}
-	halt := r.save
-	if guest.Fate == store.Cold {
-		halt = r.shutDown
-	}
-	if err := halt(guest); err != nil {
-		return err
-	}
-	guest.Stage = store.Away
-	r.note(put(*guest))
-	return nil
-}
-
-func (r *Run) save(guest *store.Guest) error {
-	failure := r.supervise(r.forward, r.here, guest.UUID, r.job.Config.Rejuvenation.SaveTimeout.Duration, func(ctx context.Context) error {
-		return r.here.Do(ctx, guest.UUID, libvirt.Save)
-	})
-	switch domain, err := r.calm(r.life, r.here, guest.UUID); {
-	case err == nil && domain.State == libvirt.Off && domain.Saved:
-	case failure != nil:
-		return failure
-	case err != nil:
-		return err
-	default:
-		return errors.New("it was started again, or its image removed, right after the save")
-	}
-	r.stamp(guest)
-	return nil
-}
-
-func (r *Run) shutDown(guest *store.Guest) error {
-	if guest.Paused { // or it could not hear the request
-		if err := r.here.Do(r.life, guest.UUID, libvirt.Resume); err != nil {
-			return err
-		}
-	}
-	var asked time.Time
-	stillUp := false
-	ask := func() error {
-		domain, err := r.here.Find(r.forward, guest.UUID)
-		if stillUp = err == nil && domain.Active(); stillUp && time.Since(asked) >= askAgainEvery {
-			if err = r.here.Do(r.life, guest.UUID, libvirt.ShutDown); err == nil {
-				asked = time.Now()
-			}
-		}
-		return err
-	}
-	// The guest's time counts from a request that reached it.
-	if err := persist(r.forward, patience, ask); err != nil {
-		return err
-	}
-	timeout := r.job.Config.Rejuvenation.ShutdownTimeout.Duration
-	err := persist(r.forward, timeout, func() error {
-		if err := ask(); !stillUp {
-			return err
-		}
-		return fmt.Errorf("it did not shut down within %s; stop it yourself, raise rejuvenation.shutdown_timeout, or set force_off in its rule",
-			units.Span(timeout.Seconds()))
-	})
-	if !stillUp || !guest.ForceOff {
-		return err
-	}
-	guest.Note = "it ignored the shutdown request, and was forced off as its rule allows"
-	if err := r.advance(put(*guest)); err != nil {
-		return err
-	}
-	return r.here.Do(r.life, guest.UUID, libvirt.ForceOff)
-}
-
 func (r *Run) awaitDrained(guest *store.Guest) error {
 	var domain libvirt.Domain
-	err := persist(r.forward, r.job.Config.Rejuvenation.MigrateTimeout.Duration, func() (err error) {
+	err := persist(r.forward, r.job.migrateDeadline().longest(guest.Memory), func() (err error) {
 		if domain, err = r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() {
 			return err
 		}

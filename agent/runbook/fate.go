@@ -3,12 +3,14 @@ package runbook
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"slices"
 	"strings"
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/inventory"
+	"rejuvd/internal/qemu"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
@@ -21,10 +23,13 @@ var gentlestFirst = []store.Fate{store.Migrate, store.Save, store.Cold}
 // chooser hands out fates, and with them the room on the peers and on the disk.
 type chooser struct {
 	Job
-	here   Hypervisor
+	here   host
 	offers []Offer
-	// peers and imageRoom are found out when a guest first needs them.
+	// roomIsPromised is set for a second look at a guest that has its place on a peer.
+	roomIsPromised bool
+	// peers, processes and imageRoom are found out when a guest first needs them.
 	peers     []*peer
+	processes []qemu.Process
 	imageRoom *float64
 	// imagesWanted is the room that was asked for, granted or not.
 	imagesWanted float64
@@ -32,23 +37,18 @@ type chooser struct {
 
 // choose gives a guest the gentlest fate that it allows, or says in Why what to do about having none.
 func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt.Domain, rule configs.Guest) {
-	needs, err := c.here.Inspect(ctx, guest.UUID)
-	guest.Memory, guest.GuestAgent = needs.Memory, needs.GuestAgent
-	for _, disk := range needs.Disks {
-		if !disk.Shareable { // others write to a shareable disk by design
-			guest.Disks = append(guest.Disks, disk.Path)
-		}
-	}
+	live, err := c.here.Inventory(ctx, guest.UUID, inventory.Live)
+	noteInventory(guest, live)
 	drains := c.Only == "" && len(c.Config.Hooks.Drain) > 0
 	switch {
 	case rule.Fate == configs.Never:
 		guest.Why = `is never to be touched, by its rule; stop or move it yourself first`
 	case err != nil:
-		guest.Why = "cannot be inspected: " + err.Error()
-	case drains && (needs.Manager != "" || c.Asked == "" && cmp.Or(rule.Fate, configs.Auto) == configs.Auto):
+		guest.Why = uninspectable(err).Error()
+	case drains && (live.Manager != "" || c.Asked == "" && cmp.Or(rule.Fate, configs.Auto) == configs.Auto):
 		guest.Fate, guest.Why = store.Drain, "hooks.drain has its manager move it"
-	case needs.Manager != "":
-		guest.Why = "belongs to " + needs.Manager + ", and is not moved behind its back; for a reboot, set hooks.drain"
+	case live.Manager != "":
+		guest.Why = "belongs to " + live.Manager + ", and is not moved behind its back; for a reboot, set hooks.drain"
 	case c.PowerDown && !c.mayMigrate(guest.Name):
 		guest.Why = "is not to be migrated, by the config"
 	case domain.Busy:
@@ -56,48 +56,58 @@ func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt
 	case domain.State == libvirt.Unsteady:
 		guest.Why = "has crashed, sleeps or is shutting down; wake it or stop it first"
 	default:
-		c.firstThatFits(ctx, guest, needs, rule)
+		c.firstThatFits(ctx, guest, live, rule)
 	}
 }
 
-func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, needs libvirt.Needs, rule configs.Guest) {
+func noteInventory(guest *store.Guest, live inventory.Guest) {
+	guest.Memory, guest.GuestAgent, guest.Disks = live.Memory.Bytes, live.GuestAgent, live.DiskFiles()
+}
+
+func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, live inventory.Guest, rule configs.Guest) {
 	fates, cheaper := c.cheapestFirst(ctx, *guest, rule)
-	var refusals []string
+	var causes, fixes []string
+	var last refusal
 	for i, fate := range fates {
-		refusal := ""
-		switch {
-		case fate == store.Cold:
-		case needs.Pinned != "":
-			refusal = "has " + needs.Pinned + ", so it can be neither migrated nor saved"
-		case fate == store.Save:
-			refusal = c.reserveDisk(ctx, needs.Memory)
-		default:
-			if refusal = c.reservePeer(ctx, guest, needs, rule, len(fates) > 1 || c.PowerDown); refusal != "" {
-				refusal = "cannot migrate: " + refusal
+		err := c.reserve(ctx, guest, live, fate, rule)
+		if err == nil {
+			if guest.Fate, guest.Why = fate, cheaper[fate]; len(causes) > 0 && guest.Why == "" {
+				guest.Why = joinText("it "+strings.Join(causes, ", and "), strings.Join(fixes, ", or "))
 			}
-		}
-		if refusal == "" {
-			if guest.Fate, guest.Why = fate, cheaper[fate]; len(refusals) > 0 && guest.Why == "" {
-				guest.Why = "it " + strings.Join(refusals, ", and ")
-			}
-			if fate == store.Migrate && i+1 < len(fates) {
-				guest.Fallback = fates[i+1]
+			if rest := fates[i+1:]; fate == store.Migrate {
+				if at := slices.IndexFunc(rest, func(f store.Fate) bool { return c.unfit(ctx, live, f, rule) == nil }); at >= 0 {
+					guest.Fallback = rest[at]
+				}
 			}
 			return
 		}
-		if !slices.Contains(refusals, refusal) {
-			refusals = append(refusals, refusal)
+		if !errors.As(err, &last) { // a harsher fate is no answer to a question that failed
+			guest.Why = err.Error()
+			return
 		}
+		causes, fixes = addOnce(causes, last.cause), addOnce(fixes, last.fix)
 	}
-	if c.PowerDown {
-		guest.Why = strings.Join(refusals, ", and ")
-		return
+	switch {
+	case c.PowerDown || last.anyFate:
+	case !slices.Contains(fates, store.Save) && c.unfit(ctx, live, store.Save, rule) == nil:
+		fixes = append(fixes, "allow a save with --guests save, or move it yourself first")
+	default:
+		fixes = append(fixes, "allow a shutdown with --guests cold or allow_cold in its rule, or stop it yourself first")
 	}
-	advice := "; allow a shutdown with --guests cold or allow_cold in its rule, or stop it yourself first"
-	if !slices.Contains(fates, store.Save) && needs.Pinned == "" {
-		advice = "; allow a save with --guests save, or move it yourself first"
+	guest.Why = joinText(strings.Join(causes, ", and "), strings.Join(fixes, ", or "))
+}
+
+// reserve makes sure that a guest can go and come back under a fate, and sets its room aside.
+func (c *chooser) reserve(ctx context.Context, guest *store.Guest, live inventory.Guest, fate store.Fate, rule configs.Guest) error {
+	switch err := c.unfit(ctx, live, fate, rule); {
+	case err != nil:
+		return err
+	case fate == store.Migrate:
+		return c.reservePeer(ctx, guest, live, rule)
+	case fate == store.Save && !c.roomIsPromised:
+		return c.reserveDisk(ctx, live.Memory.Bytes)
 	}
-	guest.Why = strings.Join(refusals, ", and ") + advice
+	return nil
 }
 
 // allowed lists a guest's fates, gentlest first. A named fate stands alone, unless the rule allows a shutdown too.
@@ -127,19 +137,23 @@ func (c *chooser) allowed(rule configs.Guest) []store.Fate {
 	return fates
 }
 
-func (c *chooser) reserveDisk(ctx context.Context, bytes float64) (refusal string) {
+func (c *chooser) reserveDisk(ctx context.Context, bytes float64) error {
 	c.imagesWanted += bytes
 	if c.imageRoom == nil {
 		room, err := c.here.ImageRoom(ctx)
 		if err != nil {
-			return "cannot be saved: there is no telling how much room is left for its image: " + err.Error()
+			return refuse("", "cannot be saved: there is no telling how much room is left for its image: %v", err)
 		}
 		c.imageRoom = new(UsableShare * room)
 	}
 	if bytes > *c.imageRoom {
-		return fmt.Sprintf("cannot be saved: its image may take %s, and the disk for saved images has %s to spare",
-			units.Bytes.Amount(bytes), units.Bytes.Amount(*c.imageRoom))
+		return noRoomForImage(bytes, *c.imageRoom)
 	}
 	*c.imageRoom -= bytes
-	return ""
+	return nil
+}
+
+func noRoomForImage(bytes, room float64) error {
+	return refuse("", "cannot be saved: its image may take %s, and the disk for saved images has %s to spare",
+		units.Bytes.Amount(bytes), units.Bytes.Amount(max(room, 0)))
 }

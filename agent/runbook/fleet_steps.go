@@ -25,18 +25,6 @@ func (j Job) survey(ctx context.Context) (offers []Offer, obstacles []scheduler.
 	return offers, nil
 }
 
-// knownPeers gives a fleet only a moment to answer, since guests are down meanwhile.
-func (r *Run) knownPeers() []string {
-	uris := slices.Clone(r.job.Config.Rejuvenation.Peers)
-	if r.job.Fleet != nil {
-		ctx, cancel := context.WithTimeout(r.life, surveyTimeout/2)
-		defer cancel()
-		uris = append(uris, r.job.Fleet.Members(ctx)...)
-	}
-	slices.Sort(uris)
-	return slices.Compact(uris)
-}
-
 // mayMigrate keeps a power-down, which no operator has asked for, to the guests that the config lets move.
 // A service with spares is switched over on this host alone, so its guests must stay.
 func (j Job) mayMigrate(guest string) bool {
@@ -62,15 +50,15 @@ func (r *Run) confirmSlot() error {
 	if r.job.Fleet == nil {
 		return nil
 	}
-	var refusal error
+	var denial error
 	err := persist(r.forward, patience, func() error {
 		err := r.job.Fleet.Confirm(r.forward, r.snapshot().Guests, r.job.PowerDown)
 		if errors.As(err, new(fleet.Refusal)) {
-			refusal, err = err, nil
+			denial, err = err, nil
 		}
 		return err
 	})
-	if err = cmp.Or(refusal, err); err != nil {
+	if err = cmp.Or(denial, err); err != nil {
 		return fmt.Errorf("the slot cannot be confirmed: %w", err)
 	}
 	return nil
@@ -94,6 +82,9 @@ func (r *Run) powerOff() error {
 			}
 		}
 	}); err != nil {
+		return err
+	}
+	if err := r.lastLook(); err != nil {
 		return err
 	}
 	if err := r.job.Fleet.PowerOff(r.life); err != nil && r.awaitReboot(0) != nil {

@@ -2,7 +2,6 @@ package runbook
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -22,10 +21,7 @@ func (j Job) Blockers(ctx context.Context) []scheduler.Reason {
 
 // tryGates tries the host's gates and then the agent's, and names those that are shut.
 func (j Job) tryGates(ctx context.Context, agents func(context.Context) []scheduler.Reason) error {
-	if shut := append(j.shutGates(ctx), agents(ctx)...); len(shut) > 0 {
-		return errors.New(scheduler.Explain(shut))
-	}
-	return nil
+	return explain(append(j.shutGates(ctx), agents(ctx)...))
 }
 
 // shutGates tries the host's own gates. A probe that fails is a shut gate.

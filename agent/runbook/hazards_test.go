@@ -151,7 +151,7 @@ func TestEvacuating(t *testing.T) {
 			db: guest{Restless: true}, setUp: inTurn(migrating, func(r *rig) { r.Asked = store.Migrate }), failure: "did not finish", then: never("save"),
 		},
 		"a permanent error is not retried": {
-			db: guest{OwnDisk: true}, setUp: ruled(configs.Guest{Fate: "migrate"}), failure: "libvirt refuses", then: made([]string{"migrate"}, "migrate db"),
+			db: guest{Unsafe: true}, setUp: ruled(configs.Guest{Fate: "migrate"}), failure: "libvirt refuses", then: made([]string{"migrate"}, "migrate db"),
 		},
 		"after a lost connection both hosts are asked": {
 			setUp: inTurn(migrating, func(r *rig) { r.failFirst("migrate", fakeworld.AnswerLost) }), then: made([]string{"save"}, "save web"),
@@ -242,7 +242,7 @@ func TestComingBack(t *testing.T) {
 		},
 		"libvirtd is late":                 {setUp: inTurn(migrating, set(func(s *settings) { s.LateLibvirt = 10 * time.Minute }))},
 		"storage is late":                  {setUp: inTurn(migrating, set(func(s *settings) { s.LateStorage = 10 * time.Minute }))},
-		"autostart gets to a guest first":  {db: guest{Autostart: true}, then: made([]string{"start"}, "start web")},
+		"autostart gets to no guest first": {db: guest{Autostart: true}, setUp: ruled(configs.Guest{Fate: "save", Order: -1}), then: made([]string{"start"}, "start db", "start web")},
 		"a paused guest stays paused":      {db: guest{Paused: true, Autostart: true}, setUp: cold},
 		"a resumed guest's clock is set":   {db: guest{Needs: libvirt.Needs{GuestAgent: true}}, then: made([]string{"set the clock"}, "set the clock db")},
 		"a hidden disk strands no guest":   {db: guest{HiddenDisk: true}},
@@ -267,13 +267,20 @@ func TestComingBack(t *testing.T) {
 			db: guest{Autostart: true}, stage: store.Stranded, note: "has crashed",
 			setUp: func(r *rig) {
 				r.restartDelay = 2 * fakeworld.BootTime
-				r.whileDown(func() { time.AfterFunc(fakeworld.BootTime+10*time.Second, func() { r.world.Crash("db") }) })
+				r.whileDown(func() {
+					time.AfterFunc(fakeworld.BootTime, func() { r.meddleWithDB(libvirt.Start) })
+					time.AfterFunc(fakeworld.BootTime+10*time.Second, func() { r.world.Crash("db") })
+				})
 			},
 		},
 		"a dead peer keeps no other guest down": {
 			setUp: inTurn(ruled(configs.Guest{Order: -1}), whileDown(func(w *fakeworld.World) { w.Outage(fakeworld.Peer, time.Hour) })),
 			stage: store.Stranded, note: "does not answer",
-			then: func(r *rig, book *store.Runbook) { r.want(entry(book, "web").Downtime < 90, "web back at once") },
+			then: func(r *rig, book *store.Runbook) {
+				web := entry(book, "web")
+				r.want(web.Downtime > 120 && web.Downtime < 150, "web back after the boot and peer_timeout")
+				r.says("web's note", web.Note, fakeworld.Peer+" could not be asked")
+			},
 		},
 	})
 }

@@ -1,6 +1,7 @@
 package runbook
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,18 +9,33 @@ import (
 	"time"
 
 	"rejuvd/agent/store"
+	"rejuvd/internal/inventory"
 	"rejuvd/libvirt"
 )
 
 // closingWrites is how long after its image QEMU may still write to a guest's disks.
 const closingWrites = 10 * time.Second
 
-// visibleDisks leaves out the files of a running guest that the agent cannot see. They are as opaque as block devices.
-func (r *Run) visibleDisks(paths []string) []string {
-	return slices.DeleteFunc(slices.Clone(paths), func(path string) bool {
+// noteDisks records what the image will go with. It leaves out the files that the agent cannot see, which are as opaque as block devices.
+func (r *Run) noteDisks(guest *store.Guest) error {
+	guest.Disks = slices.DeleteFunc(slices.Clone(guest.Disks), func(path string) bool {
 		_, err := r.here.Stamp(r.forward, path)
 		return opaque(err) || errors.Is(err, fs.ErrNotExist)
 	})
+	return persist(r.forward, patience, func() error {
+		defined, err := r.here.Inventory(r.forward, guest.UUID, inventory.NextBoot)
+		guest.Drives = drivesOf(defined)
+		return err
+	})
+}
+
+func drivesOf(guest inventory.Guest) (drives []store.Drive) {
+	for _, disk := range guest.Disks {
+		if disk.Exclusive() {
+			drives = append(drives, store.Drive{Target: disk.Target, Source: disk.Chain[0].String()})
+		}
+	}
+	return drives
 }
 
 func opaque(err error) bool {
@@ -38,26 +54,36 @@ func (r *Run) stamp(guest *store.Guest) {
 	}
 }
 
-func (h *homecoming) resumeImage() error {
-	for _, path := range h.guest.Disks {
-		if changed, err := h.hasChanged(path); err != nil {
+// checkImage bars a saved guest whose disks have moved on without it.
+func checkImage(ctx context.Context, on host, guest store.Guest) error {
+	for _, path := range guest.Disks {
+		if changed, err := hasChanged(ctx, on, guest, path); err != nil {
 			return err
 		} else if changed {
-			return h.giveUpImage(path + " has changed since the save")
+			return barred(path + " has changed since the save")
 		}
 	}
-	err := h.start("")
-	if errors.Is(err, libvirt.ErrUnloadable) {
-		h.end(store.Stranded, fmt.Sprintf("%v; the image is kept, and `virsh start --force-boot` boots the guest without it", err))
-		return nil
+	defined, err := on.Inventory(ctx, guest.UUID, inventory.NextBoot)
+	if err != nil {
+		return err
 	}
-	return err
+	// An offline snapshot puts an overlay into the definition, and leaves the image with the file under it.
+	for _, drive := range drivesOf(defined) {
+		if !slices.ContainsFunc(guest.Drives, func(d store.Drive) bool { return d.Target == drive.Target && d != drive }) {
+			continue
+		}
+		if image, err := on.Inventory(ctx, guest.UUID, inventory.Image); err != nil {
+			return err
+		} else if !slices.Contains(drivesOf(image), drive) {
+			return barred("its disk " + drive.Target + " has changed since the save, to " + drive.Source)
+		}
+	}
+	return nil
 }
 
 // hasChanged is true of a disk that no longer goes with the image. One that is missing may be on storage that is late.
-func (h *homecoming) hasChanged(path string) (bool, error) {
-	guest := &h.guest
-	now, err := h.here.Stamp(h.life, path)
+func hasChanged(ctx context.Context, on host, guest store.Guest, path string) (bool, error) {
+	now, err := on.Stamp(ctx, path)
 	i := slices.IndexFunc(guest.Stamps, func(s store.Stamp) bool { return s.Path == path })
 	stamped := i >= 0
 	switch {
@@ -70,7 +96,7 @@ func (h *homecoming) hasChanged(path string) (bool, error) {
 	case stamped && guest.SavedAt == nil:
 		return true, nil
 	}
-	savedAt, err := h.here.SavedAt(h.life, guest.Name)
+	savedAt, err := on.SavedAt(ctx, guest.Name)
 	switch {
 	case !stamped && opaque(err):
 		return false, nil
@@ -84,13 +110,13 @@ func (h *homecoming) hasChanged(path string) (bool, error) {
 }
 
 // giveUpImage journals its reason first. With the image gone, nothing else would keep the guest from being booted.
-func (h *homecoming) giveUpImage(reason string) error {
+func (h *guestRestore) giveUpImage(reason string) error {
 	h.guest.Stale = reason
 	h.note(put(h.guest))
 	return errLookAgain
 }
 
-func (h *homecoming) retireImage(exists bool) error {
+func (h *guestRestore) retireImage(exists bool) error {
 	if exists {
 		if err := h.here.Do(h.life, h.guest.UUID, libvirt.RemoveImage); err != nil {
 			return fmt.Errorf("%s, so its image must not be resumed: %w", h.guest.Stale, err)
@@ -105,18 +131,24 @@ func (h *homecoming) retireImage(exists bool) error {
 }
 
 // lostMemory reports a saved guest that was booted, as libvirt does without a word when an image is unfinished.
-func (h *homecoming) lostMemory(domain libvirt.Domain) bool {
+func (h *guestRestore) lostMemory(domain libvirt.Domain) bool {
 	guest := &h.guest
 	neverStopped := guest.Stage == store.Waiting || guest.Stage == store.Leaving && guest.DownBoot == h.bootID()
 	if neverStopped || !domain.Booted {
 		return false
+	} else if h.booted {
+		return true
 	}
-	if guest.Note == "" {
-		guest.Note = "its image was not resumed, so it lost its memory and was started from its disks"
-		h.note(func(book *store.Runbook) {
-			put(*guest)(book)
-			book.Failure = joinText(book.Failure, fmt.Sprintf("guest %q: %s", guest.Name, guest.Note))
-		})
-	}
+	h.loseMemory("its image was not resumed, so it lost its memory and was started from its disks")
 	return true
+}
+
+// loseMemory fails the action, whatever else has happened.
+func (h *guestRestore) loseMemory(note string) {
+	guest := &h.guest
+	guest.Note = joinText(guest.Note, note)
+	h.note(func(book *store.Runbook) {
+		put(*guest)(book)
+		book.Failure, book.Aborted = joinText(book.Failure, fmt.Sprintf("guest %q: %s", guest.Name, note)), false
+	})
 }

@@ -45,13 +45,36 @@ func (r *Run) lookAgain() error {
 // look tries the gates and then lists the guests, with no wait between the two.
 func (r *Run) look() (active []libvirt.Domain, err error) {
 	var shut error
+	var strangers []scheduler.Reason
 	err = persist(r.forward, patience, func() (err error) {
+		if err := r.here.closeToGuests(r.forward); err != nil {
+			return err
+		}
 		if shut = r.tryGates(); shut == nil {
-			active, err = r.here.Active(r.forward)
+			active, strangers, err = r.job.census(r.forward, r.here)
 		}
 		return err
 	})
-	return active, cmp.Or(shut, err)
+	return active, cmp.Or(shut, err, explain(strangers))
+}
+
+// lastLook comes after the last write to the journal, which a busy disk can hold up for long.
+func (r *Run) lastLook() error {
+	active, strangers, err := r.job.census(r.life, r.here)
+	switch {
+	case err != nil:
+		return fmt.Errorf("at the last moment, there is no telling which guests run here: %w", err)
+	case len(active) > 0:
+		return fmt.Errorf("guest %q started at the last moment", active[0].Name)
+	}
+	return explain(strangers)
+}
+
+func explain(obstacles []scheduler.Reason) error {
+	if len(obstacles) == 0 {
+		return nil
+	}
+	return errors.New(scheduler.Explain(obstacles))
 }
 
 // admit gives fates to latecomers. One that the run had sent off is plainly wanted back.

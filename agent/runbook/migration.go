@@ -5,35 +5,35 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"rejuvd/agent/store"
+	"rejuvd/internal/inventory"
 	"rejuvd/libvirt"
 )
 
 // migrateOut sends a guest to its peer. If that fails and the guest is known to run only here,
 // it may get its fallback as its fate instead.
 func (r *Run) migrateOut(guest *store.Guest) error {
-	peer, err := r.job.World.Connect(guest.Move.Peer)
+	peer, err := r.job.connect(guest.Move.Peer)
 	if err != nil {
 		return r.fallBack(guest, err)
 	}
 	defer peer.Close()
-	if there, err := peer.Find(r.forward, guest.UUID); err != nil {
+	defer func() { _ = peer.SetMark(r.life, inventory.Incoming(guest.UUID), false) }() // the peer outwaits one that is left
+	transfer, err := r.clearTheWay(peer, guest)
+	if err != nil {
 		return r.fallBack(guest, err)
-	} else if there.Active() {
-		return fmt.Errorf("it runs on %s too", guest.Move.Peer)
 	}
 	guest.Stage = store.Leaving
 	if err := r.advance(put(*guest)); err != nil {
 		return err
 	}
 	// Should the definition outlast the migration, the next boot would start the guest a second time.
-	if guest.Autostart {
-		if err := r.here.Do(r.life, guest.UUID, libvirt.AutostartOff); err != nil {
-			return err
-		}
+	if err := r.holdAutostart(r.here, *guest); err != nil {
+		return err
 	}
-	failure := r.migrate(r.forward, r.here, guest, libvirt.Migration{To: guest.Move.Peer, Undefine: !guest.Transient})
+	failure := r.migrate(r.forward, r.here, *guest, transfer)
 	if failure != nil && !errors.Is(failure, libvirt.ErrRefused) {
 		sleep(r.life, settleTime)
 	}
@@ -61,15 +61,57 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 	return nil
 }
 
-func (r *Run) migrate(wanted context.Context, from Hypervisor, guest *store.Guest, migration libvirt.Migration) error {
-	migration.Define, migration.CopyDisks = !guest.Transient, guest.Move.CopyDisks
-	return r.supervise(wanted, from, guest.UUID, r.job.Config.Rejuvenation.MigrateTimeout.Duration, func(ctx context.Context) error {
-		return from.Migrate(ctx, guest.UUID, migration)
-	})
+// clearTheWay tries the way there and back, announces the guest, and then looks at both hosts once more.
+func (r *Run) clearTheWay(peer host, guest *store.Guest) (transfer inventory.Transfer, err error) {
+	streamHost, err := r.rehearse(peer, *guest)
+	if err != nil {
+		return transfer, err
+	}
+	if err := peer.SetMark(r.forward, inventory.Incoming(guest.UUID), true); err != nil {
+		return transfer, fmt.Errorf("it cannot be announced there: %w", err)
+	}
+	if err := r.confirmFate(guest); err != nil {
+		return transfer, err
+	}
+	transfer, err = r.job.transfer(*guest, guest.Move.Peer, r.here.Settings(r.forward))
+	transfer.StreamHost, transfer.Undefine = streamHost, !guest.Transient
+	return transfer, err
+}
+
+// rehearsals has, by URI, the result of each peer's one rehearsal.
+type rehearsals struct {
+	sync.Mutex
+	results map[string]func() (streamHost string, err error)
+}
+
+func (r *Run) rehearse(peer host, guest store.Guest) (streamHost string, err error) {
+	all, move := &r.rehearsals, guest.Move
+	all.Lock()
+	result := all.results[move.Peer]
+	if result == nil {
+		result = sync.OnceValues(func() (string, error) {
+			live, err := r.here.Inventory(r.forward, guest.UUID, inventory.Live)
+			if err != nil {
+				return "", err
+			}
+			rehearsal := inventory.Rehearsal{Machine: live.Machine}
+			if move.BringBack {
+				rehearsal.Home, rehearsal.ReturnURI = r.snapshot().URI, move.ReturnURI
+			}
+			return peer.Rehearse(r.forward, rehearsal)
+		})
+		all.results[move.Peer] = result
+	}
+	all.Unlock()
+	return result()
+}
+
+func (r *Run) migrate(wanted context.Context, from host, guest store.Guest, transfer inventory.Transfer) error {
+	return r.supervise(wanted, from, guest, r.job.migrateDeadline(), func(ctx context.Context) error { return from.Send(ctx, guest.UUID, transfer) })
 }
 
 // locate asks both hosts, whatever the migration reported: an answer can be lost either way.
-func (r *Run) locate(peer Hypervisor, uuid string) (here, there libvirt.Domain, err error) {
+func (r *Run) locate(peer host, uuid string) (here, there libvirt.Domain, err error) {
 	if here, err = r.calm(r.life, r.here, uuid); err == nil {
 		there, err = r.calm(r.life, peer, uuid)
 	}
@@ -81,23 +123,44 @@ func (r *Run) fallBack(guest *store.Guest, cause error) error {
 	if guest.Fallback == "" || r.forward.Err() != nil {
 		return cause
 	}
+	r.fallingBack.Lock()
+	defer r.fallingBack.Unlock()
 	if guest.Fallback == store.Save {
-		if refusal := (&chooser{here: r.here}).reserveDisk(r.forward, guest.Memory); refusal != "" {
-			return fmt.Errorf("%w, and it %s", cause, refusal)
+		if err := r.roomForOneMore(guest.Memory); err != nil {
+			return fmt.Errorf("%w, and it %w", cause, err)
 		}
 	}
-	guest.Fate, guest.Fallback, guest.Move, guest.Why = guest.Fallback, "", nil, cause.Error()
+	// It runs here as it was found, so it waits again.
+	guest.Fate, guest.Fallback, guest.Stage, guest.Move, guest.CopiedDisks, guest.Why = guest.Fallback, "", store.Waiting, nil, nil, cause.Error()
+	return r.advance(put(*guest))
+}
+
+// roomForOneMore counts the images that other guests have yet to write.
+func (r *Run) roomForOneMore(bytes float64) error {
+	promised := 0.0
+	for _, other := range r.snapshot().Guests {
+		if other.Fate == store.Save && (other.Stage == store.Waiting || other.Stage == store.Leaving) {
+			promised += other.Memory
+		}
+	}
+	room, err := r.here.ImageRoom(r.forward)
+	if err != nil {
+		return fmt.Errorf("may have no room for its image: %w", err)
+	}
+	if room = UsableShare*room - promised; bytes > room {
+		return noRoomForImage(bytes, room)
+	}
 	return nil
 }
 
-func (r *Run) addPause(arrivedAt Hypervisor, guest *store.Guest) {
+func (r *Run) addPause(arrivedAt host, guest *store.Guest) {
 	if pause, err := arrivedAt.MigrationPause(r.life, guest.UUID); err == nil {
 		guest.Downtime += pause.Seconds()
 	}
 }
 
 // settleAway leaves a guest that runs on its peer defined there and not here, as it was.
-func (r *Run) settleAway(peer Hypervisor, guest store.Guest, here, there libvirt.Domain) error {
+func (r *Run) settleAway(peer host, guest store.Guest, here, there libvirt.Domain) error {
 	if !guest.Transient && !there.Persistent {
 		if err := peer.Do(r.life, guest.UUID, libvirt.Define); err != nil {
 			return err
@@ -114,7 +177,7 @@ func (r *Run) settleAway(peer Hypervisor, guest store.Guest, here, there libvirt
 }
 
 // forget keeps the peer from starting a guest that runs here.
-func (r *Run) forget(peer Hypervisor, guest store.Guest, there libvirt.Domain) error {
+func (r *Run) forget(peer host, guest store.Guest, there libvirt.Domain) error {
 	switch {
 	case there.Persistent && !guest.Move.KnownThere:
 		return peer.Do(r.life, guest.UUID, libvirt.Undefine)
@@ -124,11 +187,19 @@ func (r *Run) forget(peer Hypervisor, guest store.Guest, there libvirt.Domain) e
 	return nil
 }
 
-func (r *Run) mend(host Hypervisor, guest store.Guest, domain libvirt.Domain) error {
+// mend makes a running guest as it was.
+func (r *Run) mend(on host, guest store.Guest, domain libvirt.Domain) error {
 	for _, operation := range mends(guest, domain) {
-		if err := host.Do(r.life, guest.UUID, operation); err != nil {
+		if err := r.apply(on, &guest, domain, operation); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (r *Run) apply(on host, guest *store.Guest, domain libvirt.Domain, operation libvirt.Operation) error {
+	if operation == libvirt.Resume {
+		return r.door.await(r.life, r.life, on, guest, domain, operation)
+	}
+	return on.Do(r.life, guest.UUID, operation)
 }

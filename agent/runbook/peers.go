@@ -3,63 +3,75 @@ package runbook
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/inventory"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
 
-// surveyTimeout is the downtime that a silent peer may cost.
-const surveyTimeout = 5 * time.Second
-
 // peer is another host, with the room that is not yet promised.
 type peer struct {
-	Hypervisor
+	host
 	uri, returnURI string
 	room           float64
-	offer          Offer
+	// promisedHuge is the bytes of its huge pages that guests have been promised.
+	promisedHuge float64
+	guests       []inventory.Guest
+	offer        Offer
 	// trouble rules it out for every guest.
 	trouble string
 }
 
-// reservePeer takes the peer with the most room. It passes over a guest with a disk of its own
-// only where that has another fate; otherwise the judgement is libvirt's.
-func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, needs libvirt.Needs, rule configs.Guest, hasOtherFate bool) (refusal string) {
-	bringBack := c.bringsBack()
-	switch {
-	case len(c.offers) == 0 && len(c.Config.Fleet.Etcd) > 0:
-		return "no other host of the group has a rejuvenation.self_uri"
-	case len(c.offers) == 0:
-		return "rejuvenation.peers is empty"
-	case needs.Snapshots > 0:
-		return "its snapshots would stay behind"
-	case needs.NVRAM && !bringBack:
-		return "its NVRAM file would stay behind"
-	}
-	for _, disk := range needs.Disks {
-		if hasOtherFate && !rule.CopyDisks && !disk.ReadOnly && !disk.Shareable && c.here.Unshared(ctx, disk.Path) {
-			return "its disk " + disk.Path + " is not on shared storage, and its rule has no copy_disks"
-		}
+// reservePeer takes the peer with the most room.
+func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, live inventory.Guest, rule configs.Guest) error {
+	if err := c.staysBehind(live); err != nil {
+		return err
 	}
 	c.meetPeers(ctx)
 	slices.SortStableFunc(c.peers, func(a, b *peer) int { return cmp.Or(firstChoice(guest.UUID, a, b), cmp.Compare(b.room, a.room)) })
-	var refusals []string
+	var causes, fixes []string
 	for _, p := range c.peers {
-		known, refusal := p.admits(ctx, guest.UUID, needs)
-		if refusal == "" {
-			p.room -= needs.Memory
-			guest.Move = &store.Move{Peer: p.uri, ReturnURI: p.returnURI, BringBack: bringBack, CopyDisks: rule.CopyDisks, KnownThere: known}
-			return ""
+		err := c.admit(ctx, p, guest, live, rule)
+		if err == nil {
+			return nil
 		}
-		refusals = append(refusals, p.uri+" "+refusal)
+		refused, ok := errors.AsType[refusal](err)
+		if !ok {
+			p.trouble = "does not answer: " + err.Error()
+			refused.cause = p.trouble
+		}
+		causes, fixes = append(causes, p.uri+" "+refused.cause), addOnce(fixes, refused.fix)
 	}
-	return strings.Join(refusals, ", ")
+	return refuse(strings.Join(fixes, ", or "), "cannot migrate: %s", strings.Join(causes, ", "))
+}
+
+// staysBehind says why a guest can go to no peer at all.
+func (c *chooser) staysBehind(live inventory.Guest) error {
+	cause := ""
+	switch {
+	case len(c.offers) == 0 && len(c.Config.Fleet.Etcd) > 0:
+		cause = "no other host of the group has a rejuvenation.self_uri"
+	case len(c.offers) == 0:
+		cause = "rejuvenation.peers is empty"
+	case live.Snapshots > 0:
+		cause = "its snapshots would stay behind"
+	case live.Checkpoints > 0:
+		cause = "its backup checkpoints would be lost"
+	case live.NVRAM != "" && !c.bringsBack():
+		cause = "its NVRAM file would stay behind"
+	case live.HostBound != "":
+		cause = "it has " + live.HostBound
+	default:
+		return nil
+	}
+	return refuse("", "cannot migrate: %s", cause)
 }
 
 func (j Job) bringsBack() bool { return j.Config.Rejuvenation.BringBack && !j.PowerDown }
@@ -70,55 +82,136 @@ func (c *chooser) meetPeers(ctx context.Context) {
 	}
 	var meeting sync.WaitGroup
 	for _, offer := range c.offers {
-		p := &peer{uri: offer.URI, returnURI: c.Config.Rejuvenation.SelfURI, offer: offer, trouble: offer.Trouble}
+		p := &peer{uri: offer.URI, offer: offer, trouble: offer.Trouble}
 		if c.peers = append(c.peers, p); p.trouble == "" {
-			meeting.Go(func() { p.trouble = p.meet(ctx, c.World, c.bringsBack()) })
+			meeting.Go(func() { p.trouble = p.meet(ctx, c.Job) })
 		}
 	}
 	meeting.Wait()
 }
 
-func (p *peer) meet(ctx context.Context, world World, bringBack bool) (trouble string) {
+func (p *peer) meet(ctx context.Context, job Job) (trouble string) {
 	var err error
-	if p.Hypervisor, err = world.Connect(p.uri); err != nil {
+	if p.host, err = job.connect(p.uri); err != nil {
 		return "cannot be used: " + err.Error()
 	}
-	free, err := p.FreeMemory(ctx)
-	if err != nil {
-		return "does not answer: " + err.Error()
-	}
-	if p.room = min(UsableShare*free, p.offer.Room); p.returnURI == "" {
-		if p.returnURI, err = p.ReturnURI(ctx); err != nil && bringBack {
-			return fmt.Sprintf("could not send it back (%v); set rejuvenation.self_uri", err)
+	var free float64
+	_ = persist(ctx, min(patience, job.Config.Rejuvenation.PeerTimeout.Duration), func() error {
+		// A libvirtd that has just started accepts the connection, and answers much later.
+		if free, err = p.FreeMemory(ctx); errors.Is(err, libvirt.ErrUnresponsive) && !errors.Is(err, libvirt.ErrUnreachable) {
+			return err
 		}
+		return nil
+	})
+	var marks []inventory.Mark
+	if err == nil {
+		p.guests, err = p.Inventories(ctx)
+	}
+	if err == nil {
+		marks, err = p.Marks(ctx)
+	}
+	switch {
+	case errors.Is(err, errors.ErrUnsupported):
+		return "cannot tell whether it is about to go down, since " + err.Error()
+	case err != nil:
+		return "does not answer: " + err.Error()
+	case slices.Contains(marks, inventory.GoingDown):
+		return goingDown
+	}
+	for _, guest := range p.guests {
+		if guest.Active && guest.Memory.Shared {
+			free -= guest.Memory.Bytes
+		}
+	}
+	p.room = min(UsableShare*max(free, 0), p.offer.Room)
+	if p.returnURI, err = p.WayBack(ctx, job.Config.Rejuvenation.SelfURI); err != nil && job.bringsBack() {
+		return fmt.Sprintf("could not send it back (%v); set rejuvenation.self_uri", err)
 	}
 	return ""
 }
 
-func (p *peer) admits(ctx context.Context, uuid string, needs libvirt.Needs) (known bool, refusal string) {
+// admit gives a guest its place on a peer. An error that is no refusal means that the peer does not answer.
+func (c *chooser) admit(ctx context.Context, p *peer, guest *store.Guest, live inventory.Guest, rule configs.Guest) error {
 	if p.trouble != "" {
-		return false, p.trouble
+		return refusal{cause: p.trouble}
 	}
-	if needs.Memory > p.room {
-		return false, fmt.Sprintf("has %s to spare, not %s", units.Bytes.Amount(p.room), units.Bytes.Amount(needs.Memory))
+	if !c.roomIsPromised {
+		if err := p.holds(ctx, live.Memory); err != nil {
+			return err
+		}
 	}
-	there, err := p.Find(ctx, uuid)
-	lack := ""
-	if err == nil {
-		lack, err = p.Lacks(ctx, needs)
-	}
+	there, err := p.Find(ctx, guest.UUID)
 	switch {
 	case err != nil:
-		p.trouble = "does not answer: " + err.Error()
-		return false, p.trouble
+		return err
 	case there.Active():
-		return false, "runs it too, or is this very host"
+		return refuse("", "runs it too, or is this very host")
 	case there.Saved:
-		return false, "holds an old saved image of it"
-	case lack != "":
-		return false, "lacks " + lack
+		return refuse("", "holds an old saved image of it")
+	case slices.ContainsFunc(p.guests, func(g inventory.Guest) bool { return g.Name == guest.Name && g.UUID != guest.UUID }):
+		return refuse("", "has another guest of that name")
 	}
-	return there.Persistent, ""
+	if lack, err := c.lacks(ctx, p, live); err != nil {
+		return err
+	} else if lack != "" {
+		return refuse("", "lacks %s", lack)
+	}
+	copied, err := c.copiedDisks(ctx, live, rule, p)
+	if err != nil {
+		return err
+	}
+	if _, err := c.channels(p.uri, c.here.Settings(ctx), len(copied) > 0); err != nil {
+		return err
+	}
+	if live.Memory.HugePage > 0 {
+		p.promisedHuge += live.Memory.Bytes
+	} else {
+		p.room -= live.Memory.Bytes
+	}
+	guest.CopiedDisks = copied
+	guest.Move = &store.Move{Peer: p.uri, ReturnURI: p.returnURI, BringBack: c.bringsBack(), CopyDisks: len(copied) > 0, KnownThere: there.Persistent}
+	return nil
+}
+
+func (p *peer) holds(ctx context.Context, memory inventory.Memory) error {
+	room, kind := p.room, ""
+	if memory.HugePage > 0 {
+		free, err := p.FreeHugePages(ctx, memory.HugePage)
+		if err != nil {
+			return err
+		}
+		room, kind = max(free-p.promisedHuge, 0), " in huge pages"
+	}
+	if memory.Bytes > room {
+		return refuse("", "has %s to spare%s, not %s", units.Bytes.Amount(room), kind, units.Bytes.Amount(memory.Bytes))
+	}
+	return nil
+}
+
+// lacks names what a guest needs and a peer does not have, or returns "".
+func (c *chooser) lacks(ctx context.Context, p *peer, live inventory.Guest) (string, error) {
+	for _, resource := range live.Resources {
+		presence, err := p.Probe(ctx, resource)
+		if err == nil && presence == inventory.Missing && resource.Kind == inventory.Link {
+			// Libvirt is blind to some links, such as those of Open vSwitch. Its word counts if it sees ours.
+			if ours, _ := c.here.Probe(ctx, resource); ours != inventory.Present {
+				continue
+			}
+		}
+		if err != nil || presence == inventory.Missing || presence == inventory.Inactive {
+			return resource.String(), err
+		}
+	}
+	if live.Machine.Passthrough {
+		ours, err := c.here.HostCPU(ctx)
+		if err != nil {
+			return "", refuse("", "cannot be compared with this host: %v", err)
+		}
+		if theirs, err := p.HostCPU(ctx); err != nil || theirs != ours {
+			return "this host's very CPU, which the guest has passed through", err
+		}
+	}
+	return p.LacksMachine(ctx, live.Machine)
 }
 
 func (c *chooser) close() {
@@ -129,29 +222,9 @@ func (c *chooser) close() {
 	}
 }
 
-// surveyPeers gives, by UUID, the peer that each guest is on. A silent peer must not keep this host's guests down.
-func (r *Run) surveyPeers() map[string]string {
-	uris := r.knownPeers()
-	answers := make([][]libvirt.Domain, len(uris))
-	ctx, cancel := context.WithTimeout(r.life, surveyTimeout)
-	defer cancel()
-	var asking sync.WaitGroup
-	for i, uri := range uris {
-		asking.Go(func() {
-			if peer, err := r.job.World.Connect(uri); err == nil {
-				defer peer.Close()
-				answers[i], _ = peer.Active(ctx)
-			}
-		})
+func addOnce(texts []string, text string) []string {
+	if text == "" || slices.Contains(texts, text) {
+		return texts
 	}
-	asking.Wait()
-	peerOf := map[string]string{}
-	for i, active := range answers {
-		for _, domain := range active {
-			if !domain.Busy || domain.State == libvirt.Running { // not the remains of a broken migration
-				peerOf[domain.UUID] = uris[i]
-			}
-		}
-	}
-	return peerOf
+	return append(texts, text)
 }

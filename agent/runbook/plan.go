@@ -62,13 +62,13 @@ func (j Job) Fates(ctx context.Context) (plan Plan) {
 		plan.block("libvirt", "libvirt.uri is empty, so there is no telling which guests run here")
 		return plan
 	}
-	here, err := j.World.Connect(j.Config.Libvirt.URI)
+	here, err := j.connect(j.Config.Libvirt.URI)
 	if err != nil {
 		plan.block("libvirt", "%v", err)
 		return plan
 	}
 	defer here.Close()
-	active, err := here.Active(ctx)
+	active, strangers, err := j.census(ctx, here)
 	if err != nil {
 		plan.block("libvirt", "cannot tell which guests run here: %v", err)
 		return plan
@@ -80,10 +80,10 @@ func (j Job) Fates(ctx context.Context) (plan Plan) {
 	}
 	offers, noSlot := j.survey(ctx)
 	guests := j.planGuests(ctx, here, active, offers)
-	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, noSlot)}
+	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, strangers, noSlot)}
 }
 
-func (j Job) planGuests(ctx context.Context, here Hypervisor, active []libvirt.Domain, offers []Offer) Plan {
+func (j Job) planGuests(ctx context.Context, here host, active []libvirt.Domain, offers []Offer) Plan {
 	chooser := chooser{Job: j, here: here, offers: offers}
 	defer chooser.close()
 	return chooser.plan(ctx, active)
@@ -99,6 +99,7 @@ func (c *chooser) plan(ctx context.Context, active []libvirt.Domain) (plan Plan)
 		if c.choose(ctx, &guest, domain, rule); guest.Fate == store.NoFate {
 			plan.block("fate", "guest %q %s", guest.Name, guest.Why)
 		}
+		guest.Why = joinText(guest.Why, c.outlastsWindows(guest))
 		guest.Expected = c.Costs.Downtime(guest, c.Remedy())
 		plan.Guests = append(plan.Guests, guest)
 	}

@@ -23,19 +23,22 @@ func (r *Run) reboot() error {
 	if err := r.advance(func(book *store.Runbook) { book.Phase, book.RebootAt = store.Reboot, new(r.job.World.Now()) }); err != nil {
 		return err
 	}
-	settings := r.job.Config.Rejuvenation
-	var refusal error
-	if len(settings.Reboot) > 0 {
-		refusal = r.job.command(r.life, "reboot", settings.Reboot, settings.RebootTimeout.Duration)
-	} else {
-		refusal = r.job.World.Reboot(r.life, settings.Kexec)
+	if err := r.lastLook(); err != nil {
+		return err
 	}
-	if refusal == nil {
+	settings := r.job.Config.Rejuvenation
+	var failure error
+	if len(settings.Reboot) > 0 {
+		failure = r.job.command(r.life, "reboot", settings.Reboot, settings.RebootTimeout.Duration)
+	} else {
+		failure = r.job.World.Reboot(r.life, settings.Kexec)
+	}
+	if failure == nil {
 		r.note(func(book *store.Runbook) { book.Phase = store.Rebooting })
 		return r.awaitReboot(settings.RebootTimeout.Duration)
 	}
 	if r.awaitReboot(min(failedRebootGrace, settings.RebootTimeout.Duration)) != nil {
-		return fmt.Errorf("the reboot failed: %w", refusal)
+		return fmt.Errorf("the reboot failed: %w", failure)
 	}
 	return nil
 }

@@ -1,7 +1,6 @@
 package runbook
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,17 +13,17 @@ import (
 // errLookAgain means that a step was taken, and that libvirt should be asked what came of it.
 var errLookAgain = errors.New("it does not stay as it is put")
 
-// homecoming brings one guest back. Each try looks at where the guest is, and takes the next step from there.
-type homecoming struct {
+// guestRestore brings one guest back. Each try looks at where the guest is, and takes the next step from there.
+type guestRestore struct {
 	*Run
 	guest store.Guest
 	// book is as it stood when the restore began.
 	book  *store.Runbook
 	began time.Time
-	// onPeers gives, by UUID, the peer that a guest was seen on.
-	onPeers map[string]string
-	// started is set once this run has started the guest.
-	started bool
+	// started is set once this run has started the guest, and booted if that cost its memory.
+	started, booted bool
+	// peerReboots is set once its peer is seen to be going down, or to have saved it.
+	peerReboots bool
 	// returnFailure is why the last migration back failed, at returnFailed.
 	returnFailure error
 	returnFailed  time.Time
@@ -36,31 +35,36 @@ func (r *Run) restore() {
 		sleep(r.life, settleTime)
 	}
 	slots := make(chan struct{}, r.job.Config.Rejuvenation.Parallel)
-	var onPeers map[string]string
-	if book.Rebooted || book.Crashed { // no block or network disk would show that a guest was started elsewhere meanwhile
-		onPeers = r.surveyPeers()
-	}
-	// A guest that runs on a peer loses nothing by waiting, so it holds up none that is down.
-	for _, fetching := range []bool{false, true} {
+	restoreAll := func(fetching bool) {
 		inOrder(book.Guests, false, func(guest store.Guest) {
 			if !isFinal(guest.Stage) && fetching == (guest.Fate == store.Migrate && guest.Stage == store.Away) {
-				(&homecoming{Run: r, guest: guest, book: book, onPeers: onPeers}).bringBack(slots)
+				(&guestRestore{Run: r, guest: guest, book: book}).bringBack(slots)
 			}
 		})
 	}
+	r.door = r.job.newDoor(r.life, book.Peers) // a peer's silence counts from here
+	if book.Rebooted || book.Crashed {
+		defer r.startServices(book.Services)()
+	}
+	// A guest that runs on a peer loses nothing by waiting, so it holds up none that is down.
+	restoreAll(false)
+	if book.Only == "" {
+		_ = persist(r.life, patience, func() error { return r.here.markGoingDown(r.life, false) }) // a libvirtd that is down has forgotten it
+	}
+	restoreAll(true)
 }
 
-func (h *homecoming) bringBack(slots chan struct{}) {
+func (h *guestRestore) bringBack(slots chan struct{}) {
 	var err error
 	for h.life.Err() == nil {
 		slots <- struct{}{} // only for a try, so that a guest that waits holds up no other
 		if h.began.IsZero() {
 			h.began = time.Now()
 		}
-		last := h.outOfTime()
+		waited := time.Since(h.began)
 		err = h.try()
 		<-slots
-		if err == nil || last {
+		if err == nil || waited >= h.timeout(err) {
 			break
 		}
 		sleep(h.life, pause(time.Since(h.began)))
@@ -71,18 +75,33 @@ func (h *homecoming) bringBack(slots chan struct{}) {
 	h.note(put(h.guest))
 }
 
-// outOfTime counts from the end of a shutdown that may still be going on.
-func (h *homecoming) outOfTime() bool {
+// timeout is restore_timeout, and the time for whatever else the guest is seen to wait for.
+func (h *guestRestore) timeout(cause error) time.Duration {
 	settings := h.job.Config.Rejuvenation
-	limit := settings.RestoreTimeout.Duration
+	limit := deadline{settings.RestoreTimeout.Duration, slowestTransfer}
 	if h.guest.Fate == store.Cold && h.guest.Stage == store.Leaving {
-		limit += settings.ShutdownTimeout.Duration
+		limit.timeout += settings.ShutdownTimeout.Duration
 	}
-	return time.Since(h.began) >= limit
+	if h.peerReboots {
+		limit.timeout += settings.RestoreTimeout.Duration
+	}
+	loading := 0.0
+	switch {
+	case errors.Is(cause, errPeerSilent):
+		limit.timeout += 2 * settings.PeerTimeout.Duration
+	case errors.Is(cause, libvirt.ErrUnresponsive), errors.Is(cause, errBusy), h.peerReboots:
+		// Libvirtd answers nobody while it resumes guests by itself.
+		for _, guest := range h.book.Guests {
+			loading += guest.Memory
+		}
+	}
+	return limit.longest(loading)
 }
 
+func (h *guestRestore) outOfTime() bool { return time.Since(h.began) >= h.timeout(nil) }
+
 // try returns nil once the guest's stage is final.
-func (h *homecoming) try() (err error) {
+func (h *guestRestore) try() (err error) {
 	for range 3 {
 		if err = h.step(); !errors.Is(err, errLookAgain) {
 			break
@@ -91,14 +110,16 @@ func (h *homecoming) try() (err error) {
 	return err
 }
 
-func (h *homecoming) end(stage store.Stage, note string) {
-	if h.guest.Stage = stage; note != "" {
-		h.guest.Note = joinText(h.guest.Note, note)
+func (h *guestRestore) end(stage store.Stage, note string) {
+	guest := &h.guest
+	if stage == store.Stranded && guest.Autostart && guest.Stage != store.Waiting && guest.Fate != store.Migrate {
+		note += autostartIsOff
 	}
-	h.guest.Disks, h.guest.Stamps, h.guest.SavedAt, h.guest.Stale = nil, nil, nil, ""
+	guest.Stage, guest.Note = stage, joinText(guest.Note, note)
+	guest.Disks, guest.Drives, guest.OldImages, guest.Stamps, guest.SavedAt, guest.Stale = nil, nil, nil, nil, nil, ""
 }
 
-func (h *homecoming) step() error {
+func (h *guestRestore) step() error {
 	guest := &h.guest
 	if h.life.Err() != nil {
 		return h.life.Err()
@@ -124,44 +145,66 @@ func (h *homecoming) step() error {
 		return errBusy
 	case domain.Active():
 		return h.welcome(domain)
+	case domain.Migrated:
+		err := h.movedByOthers(guest, domain)
+		if err == nil {
+			h.end(store.Left, "")
+		}
+		return err
 	case domain.State == libvirt.Undefined:
-		h.end(store.Stranded, "it does not run, and libvirt no longer knows it; if it runs nowhere else, create it again")
+		h.notHere(store.Left, "it does not run, and libvirt no longer knows it; if it runs nowhere else, create it again")
 		return nil
 	case guest.Stale != "":
 		return h.retireImage(domain.Saved)
 	case domain.Saved:
-		return h.resumeImage()
+		return h.start(domain, "")
 	case guest.Fate == store.Cold && !h.started && guest.Stage != store.Waiting:
-		return h.start("")
+		return h.start(domain, "")
 	case h.started:
 		h.end(store.Stranded, "it stopped again right after it was started; see its log")
 		return nil
 	case h.book.Crashed || guest.Stage == store.Leaving:
-		return h.start("it went down unsaved, and was started from its disks")
+		return h.start(domain, "it went down unsaved, and was started from its disks")
 	}
-	h.end(store.Stranded, "its saved image is gone and it does not run, so somebody else has dealt with it; start it if it should run")
+	h.notHere(store.Left, "its saved image is gone and it does not run, so somebody else has dealt with it; start it if it should run")
 	return nil
 }
 
-// start leaves it to an image to say whether the guest is paused.
-func (h *homecoming) start(note string) error {
+// notHere ends a guest that the agent cannot start: in a stage if a peer runs it, and else stranded, with a note.
+func (h *guestRestore) notHere(stage store.Stage, otherwise string) {
+	if peers := h.door.ask(h.life, h.here, h.guest.UUID).running; len(peers) > 0 {
+		h.end(stage, "somebody has moved it to "+peers[0]+", where it runs")
+	} else {
+		h.end(store.Stranded, otherwise)
+	}
+}
+
+// start takes a guest through the door. An image says by itself whether it is paused. A loss is how it came to have none.
+func (h *guestRestore) start(domain libvirt.Domain, loss string) error {
 	guest, operation := &h.guest, libvirt.Start
-	if peer := h.onPeers[guest.UUID]; peer != "" {
-		return h.giveUpImage("it runs on " + peer + ", where somebody else has started it")
-	}
-	if note != "" {
-		guest.Note = note
-	}
-	if guest.Paused && (guest.Fate == store.Cold || note != "") {
+	if guest.Paused && !domain.Saved {
 		operation = libvirt.StartPaused
 	}
 	if guest.Stage == store.Away || guest.Stage == store.Leaving && guest.Fate == store.Cold {
 		guest.Stage = store.Returning
 		h.note(put(*guest))
 	}
-	ctx, cancel := context.WithTimeout(h.life, h.job.Config.Rejuvenation.SaveTimeout.Duration)
-	defer cancel()
-	if err := h.here.Do(ctx, guest.UUID, operation); err != nil {
+	if h.book.Only == "" {
+		_ = h.here.markGoingDown(h.life, true) // this host's own guests need their room first
+	}
+	err := h.door.open(h.life, h.here, guest, domain, operation)
+	reason, isBarred := errors.AsType[barred](err)
+	if loss != "" && !isBarred && !errors.Is(err, errPeerSilent) { // a start whose answer is lost may have happened
+		h.booted = true
+		h.loseMemory(loss)
+	}
+	switch {
+	case isBarred:
+		return h.giveUpImage(string(reason))
+	case errors.Is(err, libvirt.ErrUnloadable):
+		h.end(store.Stranded, fmt.Sprintf("%v; the image is kept, and `virsh start --force-boot` boots the guest without it", err))
+		return nil
+	case err != nil:
 		return err
 	}
 	h.started = true
@@ -169,7 +212,7 @@ func (h *homecoming) start(note string) error {
 }
 
 // welcome leaves a guest that runs here as it was found, whoever started it.
-func (h *homecoming) welcome(domain libvirt.Domain) error {
+func (h *guestRestore) welcome(domain libvirt.Domain) error {
 	guest := &h.guest
 	note := ""
 	if guest.Fate == store.Cold && guest.Stage == store.Leaving && guest.DownBoot == h.bootID() {
@@ -185,8 +228,17 @@ func (h *homecoming) welcome(domain libvirt.Domain) error {
 	for _, operation := range mends(*guest, domain) {
 		if operation == libvirt.Undefine && note != "" {
 			note += "; it stays defined, so that it cannot vanish"
-		} else if err := h.here.Do(h.life, guest.UUID, operation); err != nil {
+			continue
+		}
+		err := h.apply(h.here, guest, domain, operation)
+		if reason, isBarred := errors.AsType[barred](err); isBarred {
+			h.end(store.Stranded, "it is paused here, and "+string(reason)+"; destroy one copy, and resume the other if it is paused")
+			return nil
+		} else if err != nil {
 			return err
+		}
+		if operation == libvirt.Resume || operation == libvirt.Pause && guest.Fate != store.Cold {
+			guest.Note = joinText(guest.Note, "it was found "+string(domain.State)+", and was put back as it had been")
 		}
 	}
 	if note != "" {

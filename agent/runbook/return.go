@@ -1,18 +1,21 @@
 package runbook
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"rejuvd/agent/store"
+	"rejuvd/internal/inventory"
 	"rejuvd/libvirt"
 )
 
 // fromPeer is the step for a guest that set out for a peer. It starts none that may run elsewhere.
-func (h *homecoming) fromPeer(here libvirt.Domain) error {
+func (h *guestRestore) fromPeer(here libvirt.Domain) error {
 	guest := &h.guest
-	peer, err := h.job.World.Connect(guest.Move.Peer)
+	peer, err := h.job.connect(guest.Move.Peer)
 	if err != nil {
 		return err
 	}
@@ -42,27 +45,33 @@ func (h *homecoming) fromPeer(here libvirt.Domain) error {
 		return nil
 	case there.Active():
 		return h.fetch(peer, here, there)
+	case there.Saved && guest.Stage != store.Leaving:
+		h.peerReboots = true
+		return errors.New(guest.Move.Peer + " has saved it, and has yet to resume it")
 	case guest.Stale != "":
 		return h.retireImage(here.Saved)
 	case guest.Stage != store.Away && here.State == libvirt.Off && !h.started:
-		return h.start("it went down in mid-migration, and was started from its disks")
+		return h.start(here, "it went down in mid-migration, and was started from its disks")
 	}
-	h.end(store.Stranded, "it runs neither here nor on "+guest.Move.Peer+"; somebody has stopped or moved it, so find it before you start it")
+	if err := h.awaitPeersReboot(peer); err != nil {
+		return err
+	}
+	h.notHere(store.Moved, "it runs neither here nor on "+guest.Move.Peer+"; somebody has stopped or moved it, so find it before you start it")
 	return nil
 }
 
 // withoutPeer accepts a guest that runs here, once the peer has had time to answer. It resumes none.
-func (h *homecoming) withoutPeer(here libvirt.Domain, silence error) error {
+func (h *guestRestore) withoutPeer(here libvirt.Domain, silence error) error {
 	asFound := here.State == libvirt.Running || here.State == libvirt.Paused && h.guest.Paused
 	if !asFound || here.Busy || time.Since(h.began) < min(patience, h.job.Config.Rejuvenation.RestoreTimeout.Duration) {
 		return silence
 	}
-	h.guest.Note = "it runs here, but " + h.guest.Move.Peer + " does not answer; make sure that no copy of it is left there"
+	h.guest.Note = joinText(h.guest.Note, "it runs here, but "+h.guest.Move.Peer+" does not answer; make sure that no copy of it is left there")
 	return h.welcome(here)
 }
 
 // doubled leaves at most one copy running, and the choice between them to the operator.
-func (h *homecoming) doubled(peer Hypervisor, here, there libvirt.Domain) error {
+func (h *guestRestore) doubled(peer host, here, there libvirt.Domain) error {
 	if here.State == libvirt.Running && there.State == libvirt.Running {
 		if err := peer.Do(h.life, h.guest.UUID, libvirt.Pause); err != nil {
 			return fmt.Errorf("IT RUNS BOTH HERE AND ON %s: %w", h.guest.Move.Peer, err)
@@ -77,9 +86,53 @@ func (h *homecoming) doubled(peer Hypervisor, here, there libvirt.Domain) error 
 	return nil
 }
 
+// awaitPeersReboot leaves a guest to a peer that is going down, whose own agent has it in hand until it is back.
+func (h *guestRestore) awaitPeersReboot(peer host) error {
+	marks, err := peer.Marks(h.life)
+	if h.outOfTime() || errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	} else if slices.Contains(marks, inventory.GoingDown) {
+		h.peerReboots = true
+		return fmt.Errorf("%s %s", h.guest.Move.Peer, goingDown)
+	}
+	return err
+}
+
+// takeAsFound keeps what was done to a guest on its peer, and says so.
+func (h *guestRestore) takeAsFound(there libvirt.Domain) {
+	guest, on := &h.guest, " on "+h.guest.Move.Peer
+	before := guest.Note
+	if there.Booted {
+		h.loseMemory("it was booted afresh" + on + ", so it lost its memory")
+	} else if there.Restored {
+		guest.Note = joinText(guest.Note, "it was saved and resumed"+on+", which its downtime leaves out")
+	}
+	if guest.Stage != store.Away || there.State == libvirt.Unsteady { // else the run itself may be halfway through a change
+		return
+	}
+	if paused := there.State == libvirt.Paused; paused != guest.Paused && !there.Booted {
+		guest.Paused, guest.Note = paused, joinText(guest.Note, "it was found "+string(there.State)+on+", and stays so")
+	}
+	if there.Autostart != guest.Autostart && !guest.Move.KnownThere || guest.Autostart && !there.Autostart {
+		guest.Autostart, guest.Note = there.Autostart, joinText(guest.Note, "its autostart was changed"+on+", and stays so")
+	}
+	if guest.Note != before {
+		h.note(put(*guest))
+	}
+}
+
 // fetch brings a guest back from its peer, or leaves it running there.
-func (h *homecoming) fetch(peer Hypervisor, here, there libvirt.Domain) error {
+func (h *guestRestore) fetch(peer host, here, there libvirt.Domain) error {
 	guest := &h.guest
+	if err := h.awaitPeersReboot(peer); err != nil {
+		return err
+	}
+	if h.peerReboots { // what was seen may be from before its agent had finished
+		if again, err := peer.Find(h.life, guest.UUID); err != nil || again != there {
+			return cmp.Or(err, errLookAgain)
+		}
+	}
+	h.takeAsFound(there)
 	if err := h.settleAway(peer, *guest, here, there); err != nil {
 		return err
 	}
@@ -88,6 +141,8 @@ func (h *homecoming) fetch(peer Hypervisor, here, there libvirt.Domain) error {
 		return nil
 	}
 	switch {
+	case there.State == libvirt.Unsteady:
+		return stay("it has crashed, sleeps or is shutting down on " + guest.Move.Peer + ", so it stays there")
 	case !guest.Move.BringBack && h.book.Rebooted, h.book.PowerDown:
 		return stay("")
 	case guest.Move.ReturnURI == "":
@@ -97,15 +152,18 @@ func (h *homecoming) fetch(peer Hypervisor, here, there libvirt.Domain) error {
 	case time.Since(h.returnFailed) < time.Since(h.began)/2:
 		return h.returnFailure // each try loads the network and slows the guest
 	}
+	own := h.here.Settings(h.life)
+	back, err := h.job.transfer(*guest, guest.Move.ReturnURI, own)
+	if err != nil {
+		return stay(fmt.Sprintf("it stays on %s, since this host %v", guest.Move.Peer, err))
+	}
+	back.StreamHost, back.Undefine = own.MigrationHost, !guest.Transient && !guest.Move.KnownThere
 	guest.Stage = store.Returning
 	h.note(put(*guest))
-	if guest.Autostart {
-		if err := peer.Do(h.life, guest.UUID, libvirt.AutostartOff); err != nil {
-			return err
-		}
+	if err := h.holdAutostart(peer, *guest); err != nil {
+		return err
 	}
-	back := libvirt.Migration{To: guest.Move.ReturnURI, Undefine: !guest.Transient && !guest.Move.KnownThere}
-	if err := h.migrate(h.life, peer, guest, back); err != nil {
+	if err := h.migrate(h.life, peer, *guest, back); err != nil {
 		h.returnFailure, h.returnFailed = err, time.Now()
 	}
 	return errLookAgain

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"rejuvd/agent/store"
@@ -29,7 +30,8 @@ type Keeper interface {
 type Run struct {
 	job    Job
 	keeper Keeper
-	here   Hypervisor
+	here   host
+	door   *door
 	// life ends when the agent does. Nothing is journaled after that.
 	life context.Context
 	// forward also ends at an abort or a failure, and its cause is the reason.
@@ -38,12 +40,17 @@ type Run struct {
 
 	mu   sync.Mutex
 	book *store.Runbook
+
+	rehearsals rehearsals
+	// fallingBack lets one guest at a time count the room for its image.
+	fallingBack sync.Mutex
 }
 
 // NewRun readies a runbook that is in the journal.
 func NewRun(life context.Context, job Job, book *store.Runbook, keeper Keeper) *Run {
 	job.Only, job.Asked, job.PowerDown = book.Only, book.Asked, book.PowerDown
 	r := &Run{job: job, keeper: keeper, life: life, book: book.Clone()}
+	r.rehearsals.results = map[string]func() (string, error){}
 	r.forward, r.turnBack = context.WithCancelCause(life)
 	return r
 }
@@ -78,7 +85,7 @@ func (r *Run) Resume() *store.Runbook {
 func (r *Run) with(first func()) *store.Runbook {
 	defer r.turnBack(nil)
 	var err error
-	if r.here, err = r.job.World.Connect(r.snapshot().URI); err != nil {
+	if r.here, err = r.job.connect(r.snapshot().URI); err != nil {
 		r.strandAll(err)
 		return r.snapshot()
 	}
@@ -127,13 +134,14 @@ func (r *Run) awaitsReboot() bool {
 }
 
 func (r *Run) goForward() error {
+	r.door = r.job.newDoor(r.forward, nil)
 	if r.job.Only != "" {
 		if err := r.evacuate(); err != nil {
 			return err
 		}
 		return r.advance(func(book *store.Runbook) { book.Phase = store.Restore })
 	}
-	for _, step := range []func() error{r.prepare, r.evacuate, r.lookAgain, r.reboot} {
+	for _, step := range []func() error{r.announce, r.prepare, r.takeStock, r.evacuate, r.lookAgain, r.reboot} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -252,7 +260,9 @@ func isFinal(stage store.Stage) bool {
 }
 
 func joinText(first, second string) string {
-	if first == "" || first == second {
+	if strings.Contains(first, second) {
+		return first
+	} else if first == "" {
 		return second
 	}
 	return first + "; " + second

@@ -49,8 +49,9 @@ func (r *SwitchRun) bringUp(ctx context.Context, guest store.Member) error {
 	return nil
 }
 
-func (r *SwitchRun) startOnce(ctx context.Context, guest store.Member) error {
-	switch domain, err := r.here.Find(ctx, guest.UUID); {
+func (r *SwitchRun) startOnce(ctx context.Context, member store.Member) error {
+	domain, err := r.here.Find(ctx, member.UUID)
+	switch {
 	case err != nil:
 		return err
 	case domain.Busy:
@@ -63,9 +64,14 @@ func (r *SwitchRun) startOnce(ctx context.Context, guest store.Member) error {
 		return errors.New("it has a saved image, which may be stale")
 	}
 	// An abort waits for the start, or the guest could come up after it was seen to be off.
-	starting, cancel := context.WithTimeout(r.life, r.job.Config.Rejuvenation.SaveTimeout.Duration)
-	defer cancel()
-	return r.here.Do(starting, guest.UUID, libvirt.Start)
+	guest := store.Guest{Name: member.Name, UUID: member.UUID}
+	err = r.door.await(ctx, r.life, r.here, &guest, domain, libvirt.Start)
+	if guest.Note != "" {
+		r.note(func(_ *store.SwitchOver, swap *store.Swap) {
+			swap.Note = joinText(swap.Note, member.Name+": "+guest.Note)
+		})
+	}
+	return err
 }
 
 // checkOnce does not take the command's word for a guest that libvirt knows to have stopped.

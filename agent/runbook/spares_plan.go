@@ -1,11 +1,13 @@
 package runbook
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/inventory"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
@@ -72,7 +74,7 @@ func (j SwitchJob) Preflight(ctx context.Context) (*store.SwitchOver, []schedule
 		CheckTimeout: j.Config.SwitchOver.CheckTimeout.Duration, CommandTimeout: j.Config.SwitchOver.CommandTimeout.Duration,
 	}
 	plan := Plan{Obstacles: Job{World: j.World, Config: j.Config, Only: book.Service}.shutGates(ctx)}
-	here, err := j.World.Connect(book.URI)
+	here, err := Job{World: j.World}.connect(book.URI)
 	if err != nil {
 		plan.block("libvirt", "%v", err)
 		return book, plan.Obstacles
@@ -99,15 +101,15 @@ func (j SwitchJob) Preflight(ctx context.Context) (*store.SwitchOver, []schedule
 
 type surveyed struct {
 	libvirt.Domain
-	libvirt.Needs
+	inventory inventory.Guest
 }
 
-func surveyPart(ctx context.Context, here Hypervisor, part store.Part) (guests map[string]surveyed, err error) {
+func surveyPart(ctx context.Context, here host, part store.Part) (guests map[string]surveyed, err error) {
 	guests = map[string]surveyed{}
 	for _, name := range slices.Concat(part.Roles.Live(), part.Roles.Cold) {
 		var guest surveyed
 		if guest.Domain, err = here.Named(ctx, name); err == nil && guest.State != libvirt.Undefined {
-			guest.Needs, err = here.Inspect(ctx, guest.UUID)
+			guest.inventory, err = here.Inventory(ctx, guest.UUID, inventory.Live)
 		}
 		if err != nil {
 			return nil, err
@@ -128,14 +130,15 @@ func (j SwitchJob) checkPart(plan *Plan, part store.Part, guests map[string]surv
 		if why := j.unfit(name, guests[name], slices.Contains(part.Roles.Cold, name)); why != "" {
 			plan.block("guest", "guest %q %s", name, why)
 		}
-		for _, disk := range guests[name].Disks {
-			if disk.ReadOnly || disk.Shareable {
+		for _, disk := range guests[name].inventory.Disks {
+			if !disk.Exclusive() {
 				continue
 			}
-			if other, taken := writers[disk.Path]; taken {
-				plan.block("disk", "guests %q and %q would both write to %s; give each a disk of its own", other, name, disk.Path)
+			path := cmp.Or(disk.Chain[0].Path, disk.Chain[0].String())
+			if other, taken := writers[path]; taken {
+				plan.block("disk", "guests %q and %q would both write to %s; give each a disk of its own", other, name, path)
 			}
-			writers[disk.Path] = name
+			writers[path] = name
 		}
 	}
 }
@@ -146,8 +149,8 @@ func (j SwitchJob) unfit(name string, guest surveyed, cold bool) string {
 		return "is not defined on this host; define it, or take it out of [[spares.part]]"
 	case j.Config.RuleFor(name).Fate == configs.Never:
 		return "is never to be touched, by its rule"
-	case guest.Manager != "":
-		return "belongs to " + guest.Manager + ", and is not started or stopped behind its back"
+	case guest.inventory.Manager != "":
+		return "belongs to " + guest.inventory.Manager + ", and is not started or stopped behind its back"
 	case !guest.Persistent:
 		return "is transient, and would be gone once it stops; define it"
 	case guest.Busy:
@@ -180,12 +183,12 @@ func (j SwitchJob) planSwaps(plan *Plan, part store.Part, guests map[string]surv
 		if i == 0 {
 			swap.Primary, swap.Serving = true, member(live[serving])
 		}
-		if needed := guests[spare].Memory; needed > room {
+		if needed := guests[spare].inventory.Memory.Bytes; needed > room {
 			plan.block("memory", "guest %q needs %s, and the host can spare %s", spare, units.Bytes.Amount(needed), units.Bytes.Amount(room))
 			return nil
 		}
-		if room -= guests[spare].Memory; guests[old].Active() {
-			room += guests[old].Memory
+		if room -= guests[spare].inventory.Memory.Bytes; guests[old].Active() {
+			room += guests[old].inventory.Memory.Bytes
 		}
 		swaps, roles = append(swaps, swap), swapped(roles, old, spare)
 	}

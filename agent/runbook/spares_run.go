@@ -24,7 +24,8 @@ type SwitchKeeper interface {
 type SwitchRun struct {
 	job    Job
 	keeper SwitchKeeper
-	here   Hypervisor
+	here   host
+	door   *door
 	// life and forward are as in a Run.
 	life, forward context.Context
 	turnBack      context.CancelCauseFunc
@@ -54,11 +55,12 @@ func (r *SwitchRun) Resume() *store.SwitchOver {
 func (r *SwitchRun) Begin() *store.SwitchOver {
 	defer r.turnBack(nil)
 	var err error
-	if r.here, err = r.job.World.Connect(r.book.URI); err != nil {
+	if r.here, err = r.job.connect(r.book.URI); err != nil {
 		r.note(func(book *store.SwitchOver, _ *store.Swap) { book.Failure = joinText(book.Failure, err.Error()) })
 		return r.book
 	}
 	defer r.here.Close()
+	r.door = r.job.newDoor(r.life, nil)
 	for r.at = range r.book.Swaps {
 		if r.swap().Step != store.SwapWaiting || r.book.Failure == "" {
 			r.takeSteps()

@@ -3,9 +3,9 @@ package runbook
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
-	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
 
@@ -16,6 +16,8 @@ const (
 	settleTime = time.Second
 	// pollEvery paces the waits that cost a guest downtime.
 	pollEvery = 200 * time.Millisecond
+	// untilCancelled leaves a wait to its context.
+	untilCancelled = time.Duration(math.MaxInt64)
 )
 
 var errBusy = errors.New("a job of libvirt's is still under way")
@@ -46,50 +48,12 @@ func pause(waited time.Duration) time.Duration {
 }
 
 // calm waits until no job is under way on a guest.
-func (r *Run) calm(ctx context.Context, host Hypervisor, uuid string) (domain libvirt.Domain, err error) {
+func (r *Run) calm(ctx context.Context, on host, uuid string) (domain libvirt.Domain, err error) {
 	err = persist(ctx, patience, func() (err error) {
-		if domain, err = host.Find(ctx, uuid); err == nil && domain.Busy {
+		if domain, err = on.Find(ctx, uuid); err == nil && domain.Busy {
 			return errBusy
 		}
 		return err
 	})
 	return domain, err
-}
-
-// supervise waits for a job of libvirt's, and aborts it when wanted ends or the time is up.
-// Hanging up would not stop the job, and would only hide its end.
-func (r *Run) supervise(wanted context.Context, host Hypervisor, uuid string, timeout time.Duration, job func(context.Context) error) error {
-	ctx, hangUp := context.WithCancel(r.life)
-	defer hangUp()
-	done := make(chan error, 1)
-	go func() { done <- job(ctx) }()
-	var cause error
-	select {
-	case err := <-done:
-		return err
-	case <-wanted.Done():
-		cause = context.Cause(wanted)
-	case <-time.After(timeout):
-		cause = tooSlow(timeout)
-	}
-	defer time.AfterFunc(patience, hangUp).Stop()
-	for {
-		if ctx.Err() == nil {
-			_ = host.Do(ctx, uuid, libvirt.AbortJob) // it may not have begun, or have just ended
-		}
-		select {
-		case err := <-done:
-			if err == nil {
-				return nil
-			}
-			return cause
-		case <-time.After(time.Second):
-		}
-	}
-}
-
-type tooSlow time.Duration
-
-func (t tooSlow) Error() string {
-	return "it did not finish within " + units.Span(time.Duration(t).Seconds())
 }

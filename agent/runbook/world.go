@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"rejuvd/agent/internal/virt"
 	"rejuvd/agent/store"
 	"rejuvd/libvirt"
 )
@@ -52,4 +53,18 @@ type Files interface {
 	Unshared(ctx context.Context, path string) bool
 	// ImageRoom is the bytes left for saved images. It is infinite where libvirt alone can tell.
 	ImageRoom(context.Context) (float64, error)
+}
+
+// host is a Hypervisor with all that a runbook asks of it.
+type host struct {
+	Hypervisor
+	virt.Host
+}
+
+func (j Job) connect(uri string) (host, error) {
+	hypervisor, err := j.World.Connect(uri)
+	if err != nil {
+		return host{}, err
+	}
+	return host{hypervisor, virt.Of(hypervisor, uri)}, nil
 }

@@ -17,6 +17,10 @@ type Runbook struct {
 	// Asked is the fate that the operator named, if any.
 	Asked  Fate    `json:"asked,omitempty"`
 	Guests []Guest `json:"guests"`
+	// Peers are the hosts to ask before a guest starts, as they were known when the guests left.
+	Peers []string `json:"peers,omitempty"`
+	// Services are the networks and pools that were active. The list is never changed in place.
+	Services []Service `json:"services,omitempty"`
 	// Prepared and Drained are set before the hooks run, so that their counterparts always follow.
 	Prepared bool `json:"prepared,omitempty"`
 	Drained  bool `json:"drained,omitempty"`
@@ -32,6 +36,15 @@ type Runbook struct {
 	// Failure is why the action is rolled back, or what went wrong after the guests were back.
 	Failure string `json:"failure,omitempty"`
 	Aborted bool   `json:"aborted,omitempty"`
+	// Note tells what was lost or undone that concerns no one guest.
+	Note string `json:"note,omitempty"`
+}
+
+// Service is a network or a storage pool of libvirt's. Definition is the XML of a transient one.
+type Service struct {
+	Kind       string `json:"kind"`
+	Name       string `json:"name"`
+	Definition string `json:"definition,omitempty"`
 }
 
 // Clone returns a copy whose guests may be replaced.
@@ -113,7 +126,12 @@ type Guest struct {
 	GuestAgent bool    `json:"guest_agent,omitempty"`
 	ForceOff   bool    `json:"force_off,omitempty"`
 	Move       *Move   `json:"move,omitempty"`
-	// Disks are its disk files, and Stamps how they were once it had stopped.
+	// CopiedDisks are the targets that Move.CopyDisks is for. Without them, it is for every writable disk.
+	CopiedDisks []string `json:"copied_disks,omitempty"`
+	// Drives are the writable disks in its definition, and OldImages the peers that held an image of it, when it stopped.
+	Drives    []Drive  `json:"drives,omitempty"`
+	OldImages []string `json:"old_images,omitempty"`
+	// Disks are the files that it writes and those under them, and Stamps how they were once it had stopped.
 	Disks  []string `json:"disks,omitempty"`
 	Stamps []Stamp  `json:"stamps,omitempty"`
 	// SavedAt tells the image that the stamps go with from a later one.
@@ -126,6 +144,12 @@ type Guest struct {
 	DownBoot string  `json:"down_boot,omitempty"`
 	Downtime float64 `json:"downtime,omitempty"`
 	Expected float64 `json:"expected,omitempty"`
+}
+
+// Drive is a disk's name in the guest, and its source.
+type Drive struct {
+	Target string `json:"target"`
+	Source string `json:"source"`
 }
 
 // Move is a guest's way to a peer and back. It is never changed in place.

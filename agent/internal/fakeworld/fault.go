@@ -51,11 +51,21 @@ func (w *World) Outage(uri string, length time.Duration) {
 	w.locked(func() {
 		h := w.host(uri)
 		h.outages++
+		h.marks = nil
 		for _, d := range h.domains {
 			if d.job != nil && d.job.abortable {
 				d.job.end(errLost)
 			}
 		}
+		w.after(length, func() { h.outages-- })
+	})
+}
+
+// Partition cuts a peer off for a while. Nothing changes there.
+func (w *World) Partition(uri string, length time.Duration) {
+	w.locked(func() {
+		h := w.host(uri)
+		h.outages++
 		w.after(length, func() { h.outages-- })
 	})
 }

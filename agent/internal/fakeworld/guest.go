@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"rejuvd/internal/inventory"
 	"rejuvd/libvirt"
 )
 
@@ -15,8 +16,14 @@ type Guest struct {
 	// Off is defined and does not run. KnownToPeer is defined on Peer as well.
 	Off, KnownToPeer bool
 	Needs            libvirt.Needs
+	// Adjust adds what Needs cannot say to each reading of its inventory. It must not call the world.
+	Adjust func(*inventory.Guest, inventory.View)
+	// Blocker is libvirt's reason to neither migrate nor save it.
+	Blocker string
 	// OwnDisk is on this host alone, so libvirt refuses to migrate the guest without a copy.
 	OwnDisk bool
+	// Unsafe is refused for a reason that only the migration itself finds.
+	Unsafe bool
 	// HiddenDisk cannot be seen by the agent. OldImage is left from a save that the guest has outlived.
 	HiddenDisk, OldImage bool
 	// Deaf ignores a shutdown request, and Restless writes its memory faster than it migrates.
@@ -44,6 +51,7 @@ type guest struct {
 type host struct {
 	uri     string
 	outages int
+	marks   []inventory.Mark
 	domains []*domain
 }
 
@@ -55,6 +63,8 @@ type domain struct {
 	process               *process
 	image                 *image
 	job                   *job
+	// migratedAway is libvirt's reason for its being off.
+	migratedAway bool
 }
 
 type process struct {
@@ -62,8 +72,8 @@ type process struct {
 	running  bool
 	migrated bool
 	crashed  bool
-	// booted is libvirt's reason for running, until the next pause.
-	booted bool
+	// booted and restored are libvirt's reasons for running, until the next pause.
+	booted, restored bool
 }
 
 type image struct {
@@ -75,11 +85,11 @@ type image struct {
 func (d *domain) view() libvirt.Domain {
 	view := libvirt.Domain{
 		Name: d.guest.Name, UUID: d.guest.uuid, State: libvirt.Off, Busy: d.job != nil,
-		Persistent: d.persistent, Autostart: d.autostart, Saved: d.image != nil,
+		Persistent: d.persistent, Autostart: d.autostart, Saved: d.image != nil, Migrated: d.migratedAway && d.process == nil,
 	}
 	switch {
 	case d.runs():
-		view.State, view.Booted = libvirt.Running, d.process.booted
+		view.State, view.Booted, view.Restored = libvirt.Running, d.process.booted, d.process.restored
 	case d.process != nil && d.process.crashed:
 		view.State = libvirt.Unsteady
 	case d.process != nil:
@@ -130,7 +140,9 @@ func (w *World) State(name string) (state State) {
 	w.with(Here, name, func(d *domain) {
 		g := d.guest
 		state = State{g.domains[0].view(), g.domains[1].view(), g.domains[2].view(), g.boots, g.forcedOff}
-		state.Here.Booted, state.Peer.Booted = false, false // Boots tells that
+		for _, view := range []*libvirt.Domain{&state.Here, &state.Peer} {
+			view.Booted, view.Restored, view.Migrated = false, false, false // how it came to be so is no part of its state
+		}
 	})
 	return state
 }
@@ -144,6 +156,12 @@ func (w *World) Meddle(uri, name string, operation libvirt.Operation) (err error
 // Move begins a migration from Here, as a guest's manager would.
 func (w *World) Move(name, to string) (err error) {
 	w.with(Here, name, func(d *domain) { _, err = w.migrate(d, libvirt.Migration{To: to, Define: true, Undefine: true}) })
+	return err
+}
+
+// MoveAndKeep is Move as plain `virsh migrate` does it, which leaves the definition behind.
+func (w *World) MoveAndKeep(name, to string) (err error) {
+	w.with(Here, name, func(d *domain) { _, err = w.migrate(d, libvirt.Migration{To: to}) })
 	return err
 }
 
@@ -166,8 +184,11 @@ func (w *World) StartOn(uri, name string) (err error) {
 }
 
 // Crash leaves a guest's process on Here in a state that is neither running nor paused.
-func (w *World) Crash(name string) {
-	w.with(Here, name, func(d *domain) { d.process.running, d.process.crashed = false, true })
+func (w *World) Crash(name string) { w.CrashOn(Here, name) }
+
+// CrashOn is Crash on any host.
+func (w *World) CrashOn(uri, name string) {
+	w.with(uri, name, func(d *domain) { d.process.running, d.process.crashed = false, true })
 }
 
 // TruncateImage makes a guest's image look unfinished, as a hard reset can.

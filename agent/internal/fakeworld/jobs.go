@@ -21,14 +21,16 @@ var (
 type job struct {
 	abortable bool
 	source    *domain
-	end       func(error)
-	done      chan struct{}
-	err       error
+	// ends is when it would, if nothing came between.
+	ends time.Time
+	end  func(error)
+	done chan struct{}
+	err  error
 }
 
 // newJob occupies the domains until finish has been told how the job ended.
 func (w *World) newJob(length time.Duration, finish func(error) error, domains ...*domain) *job {
-	j := &job{abortable: true, source: domains[0], done: make(chan struct{})}
+	j := &job{abortable: true, source: domains[0], ends: time.Now().Add(length), done: make(chan struct{})}
 	timer := w.after(length, func() { j.end(nil) })
 	j.end = func(err error) {
 		if j.source.job != j {
@@ -58,7 +60,7 @@ func (w *World) run(d *domain, running bool) {
 	if running || d.runs() {
 		g.written = time.Now()
 	}
-	d.process.running, d.process.booted = running, running && d.process.booted
+	d.process.running, d.process.booted, d.process.restored = running, running && d.process.booted, running && d.process.restored
 }
 
 func (w *World) kill(d *domain) {
@@ -78,13 +80,15 @@ func (w *World) start(d *domain, paused bool) (*job, error) {
 		return nil, errors.New("domain is already running")
 	case w.storageIsLate(d.host):
 		return nil, errors.New("cannot access storage file")
+	case d.host.uri == Here && w.lacksService(d.guest):
+		return nil, errors.New("its network is not active")
 	case d.image != nil && d.image.partial:
 		d.image = nil
 	case d.image != nil && d.image.damaged:
 		return nil, fmt.Errorf("%w: image magic is incorrect", libvirt.ErrUnloadable)
 	}
 	g, saved := d.guest, d.image
-	d.process = &process{}
+	d.process, d.migratedAway = &process{}, false
 	j := w.newJob(g.Takes/2, func(err error) error {
 		switch {
 		case err != nil:
@@ -96,7 +100,7 @@ func (w *World) start(d *domain, paused bool) (*job, error) {
 			if saved.diskVersion != g.diskVersion {
 				w.harm(g, "resumed a stale image")
 			}
-			d.process.memory, d.image, paused = saved.memory, nil, paused || !saved.running
+			d.process.memory, d.process.restored, d.image, paused = saved.memory, true, nil, paused || !saved.running
 		}
 		w.run(d, !paused)
 		return nil
@@ -108,6 +112,8 @@ func (w *World) start(d *domain, paused bool) (*job, error) {
 func (w *World) save(d *domain) (*job, error) {
 	if !d.persistent {
 		return nil, errors.New("cannot do managed save for transient domain")
+	} else if d.guest.Blocker != "" {
+		return nil, errors.New(d.guest.Blocker)
 	}
 	g, running := d.guest, d.runs()
 	w.run(d, false)
@@ -143,7 +149,7 @@ func (w *World) migrate(from *domain, m libvirt.Migration) (*job, error) {
 		return nil, errNotRunning
 	case from.job != nil:
 		return nil, errJob
-	case g.Needs.Pinned != "", g.OwnDisk && !m.CopyDisks:
+	case g.Needs.Pinned != "", g.Unsafe, g.OwnDisk && !m.CopyDisks:
 		return nil, fmt.Errorf("%w: unsafe migration", libvirt.ErrRefused)
 	case destination == nil || destination.outages > 0 || w.storageIsLate(destination):
 		return nil, errors.New("the destination is not ready")
@@ -159,7 +165,7 @@ func (w *World) migrate(from *domain, m libvirt.Migration) (*job, error) {
 	if g.Restless && from.runs() {
 		length = 10 * forever
 	}
-	to.process = &process{migrated: true}
+	to.process, to.migratedAway = &process{migrated: true}, false
 	return w.newJob(length, func(err error) error {
 		if err != nil {
 			to.process = nil
@@ -168,6 +174,7 @@ func (w *World) migrate(from *domain, m libvirt.Migration) (*job, error) {
 		running := from.runs()
 		to.process.memory, to.persistent = from.process.memory, to.persistent || m.Define
 		w.kill(from)
+		from.migratedAway = true
 		w.run(to, running)
 		if m.Undefine {
 			from.persistent, from.autostart = false, false

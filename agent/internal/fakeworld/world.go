@@ -13,6 +13,7 @@ import (
 
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
+	"rejuvd/internal/inventory"
 )
 
 // The hosts' URIs. Self is how a peer reaches Here.
@@ -45,6 +46,8 @@ type Settings struct {
 	ImageRoom, PeerMemory float64
 	// PeersLack is what no peer offers to a guest.
 	PeersLack string
+	// Site is what the hosts have besides guests.
+	Site
 	// Intercept sees each call first, and may use the world. It is called concurrently.
 	Intercept func(Call) Fault
 }
@@ -57,6 +60,8 @@ type World struct {
 	guests   []*guest
 	calls    []Call
 	harms    []string
+	// transfers are the migrations that the agent has asked for.
+	transfers []inventory.Transfer
 
 	boots        int
 	bootedAt     time.Time
@@ -129,6 +134,10 @@ func (w *World) goDown() {
 	w.endLife()
 	here := w.hosts[0]
 	here.outages++
+	here.marks = nil
+	for resource := range w.settings.Services {
+		w.settings.Services[resource] = false
+	}
 	w.awakeBefore += time.Since(w.bootedAt)
 	w.booted, w.shuttingDown = make(chan struct{}), false
 	for _, d := range here.domains {

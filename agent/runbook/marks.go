@@ -1,0 +1,96 @@
+package runbook
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"rejuvd/configs"
+	"rejuvd/internal/inventory"
+	"rejuvd/internal/qemu"
+	"rejuvd/libvirt"
+	"rejuvd/scheduler"
+)
+
+// Peers need no coordinator. A host marks itself before it looks for guests, and a sender marks the
+// receiver before it looks for the receiver's own mark, so at least one of the two sees the other.
+
+const goingDown = "is about to go down"
+
+// markGoingDown succeeds on a host that cannot be marked, since its peers then send it no guests.
+func (h host) markGoingDown(ctx context.Context, set bool) error {
+	if err := h.SetMark(ctx, inventory.GoingDown, set); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		return fmt.Errorf("the peers cannot be told that this host %s: %w", goingDown, err)
+	}
+	return nil
+}
+
+// closeToGuests marks the host, again if libvirtd has restarted, and waits for the guests that had been announced.
+// By the end of that wait a guest shows among the active ones, or its sender has died.
+func (h host) closeToGuests(ctx context.Context) error {
+	if err := h.markGoingDown(ctx, true); err != nil {
+		return err
+	}
+	var err error
+	_ = persist(ctx, patience, func() error {
+		var marks []inventory.Mark
+		if marks, err = h.Marks(ctx); slices.ContainsFunc(marks, inventory.Mark.IsIncoming) {
+			return errBusy
+		}
+		return nil
+	})
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return err
+}
+
+// CloseToGuests is for a host that goes down by other means than a run, as it does to sleep. It turns the
+// peers' guests away until reopen, and names each QEMU that libvirt does not know.
+func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []scheduler.Reason) {
+	reopen = func() {}
+	here, err := j.connect(j.Config.Libvirt.URI)
+	if err == nil {
+		reopen = func() {
+			defer here.Close()
+			steady := context.WithoutCancel(ctx)
+			_ = persist(steady, patience, func() error { return here.markGoingDown(steady, false) })
+		}
+		err = here.closeToGuests(ctx)
+	}
+	if err == nil {
+		_, obstacles, err = j.census(ctx, here)
+	}
+	if err != nil {
+		obstacles = append(obstacles, scheduler.Reasonf("guests_unknown", "%v", err))
+	}
+	return reopen, obstacles
+}
+
+// census lists the active guests, and names each QEMU that is none of them. It lists the processes on both sides of
+// the guests, since one that starts or stops meanwhile is no stranger.
+func (j Job) census(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
+	if j.Only != "" || j.Config.Rejuvenation.UnmanagedGuests == configs.IgnoreUnmanaged {
+		active, err = here.Active(ctx)
+		return active, nil, err
+	}
+	strangers, err := here.Processes(ctx)
+	if err == nil {
+		active, err = here.Active(ctx)
+	}
+	strangers = slices.DeleteFunc(strangers, func(p qemu.Process) bool {
+		return slices.ContainsFunc(active, func(d libvirt.Domain) bool { return d.UUID == p.UUID })
+	})
+	if err != nil || len(strangers) == 0 {
+		return active, nil, err
+	}
+	still, err := here.Processes(ctx)
+	for _, process := range strangers {
+		if slices.Contains(still, process) {
+			obstacles = append(obstacles, scheduler.Reasonf("unmanaged_guest",
+				`a QEMU that libvirt does not know runs here: %s; stop it, or let it go down with the host by rejuvenation.unmanaged_guests = "ignore"`, process))
+		}
+	}
+	return active, obstacles, err
+}

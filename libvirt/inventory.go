@@ -1,0 +1,189 @@
+package libvirt
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	golibvirt "github.com/digitalocean/go-libvirt"
+	"libvirt.org/go/libvirtxml"
+
+	"rejuvd/internal/inventory"
+)
+
+// Inventory reads one view of a guest. A volume that its pool does not have stays a VolumeSource.
+func (c *Client) Inventory(ctx context.Context, uuid string, view inventory.View) (guest inventory.Guest, err error) {
+	err = c.withDomain(ctx, uuid, c.timeout, func(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
+		if guest, err = readInventory(rpc, handle, view); err != nil {
+			return err
+		}
+		snapshots, err := rpc.DomainSnapshotNum(handle, 0)
+		if err != nil && !unsupported(err) {
+			return err
+		}
+		checkpoints, _, err := rpc.DomainListAllCheckpoints(handle, 1, 0)
+		if err != nil && !unsupported(err) {
+			return err
+		}
+		guest.Snapshots, guest.Checkpoints = int(snapshots), len(checkpoints)
+		return nil
+	})
+	return guest, err
+}
+
+// Inventories reads every guest of the host, running or not. One that runs comes twice: as it runs, and as it would boot.
+func (c *Client) Inventories(ctx context.Context) (guests []inventory.Guest, err error) {
+	err = c.once(ctx, changeTimeout, func(rpc *golibvirt.Libvirt) error {
+		handles, _, err := rpc.ConnectListAllDomains(1, 0)
+		for _, handle := range handles {
+			views := []inventory.View{inventory.NextBoot}
+			if handle.ID >= 0 {
+				views = append(views, inventory.Live)
+			}
+			for _, view := range views {
+				if guest, err := readInventory(rpc, handle, view); err == nil {
+					guests = append(guests, guest)
+				} else if !golibvirt.IsNotFound(err) {
+					return fmt.Errorf("guest %q: %w", handle.Name, err)
+				}
+			}
+		}
+		return err
+	})
+	return guests, err
+}
+
+func readInventory(rpc *golibvirt.Libvirt, handle golibvirt.Domain, view inventory.View) (guest inventory.Guest, err error) {
+	var description string
+	switch view {
+	case inventory.Live: // this form names the networks that a card asked for, not the bridges that it got
+		if description, err = rpc.DomainGetXMLDesc(handle, golibvirt.DomainXMLMigratable); hasCode(err, golibvirt.ErrInvalidArg) {
+			description, err = rpc.DomainGetXMLDesc(handle, 0)
+		}
+	case inventory.NextBoot:
+		description, err = rpc.DomainGetXMLDesc(handle, golibvirt.DomainXMLInactive)
+	case inventory.Image:
+		description, err = rpc.DomainManagedSaveGetXMLDesc(handle, 0)
+	}
+	if err == nil {
+		guest, err = inventory.Parse(description)
+	}
+	guest.Active = view == inventory.Live && handle.ID >= 0
+	for _, disk := range guest.Disks {
+		for i := range disk.Chain {
+			if err == nil && disk.Chain[i].Kind == inventory.VolumeSource {
+				err = resolveVolume(rpc, &disk.Chain[i])
+			}
+		}
+	}
+	return guest, err
+}
+
+func resolveVolume(rpc *golibvirt.Libvirt, source *inventory.Source) error {
+	_, volume, err := readVolume(rpc, *source)
+	if noSuchVolume(err) {
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("volume %s: %w", source, err)
+	}
+	switch source.Path = volume.Target.Path; volume.Type {
+	case "file":
+		source.Kind = inventory.FileSource
+	case "block":
+		source.Kind = inventory.BlockSource
+	case "network":
+		source.Kind = inventory.NetworkSource
+	default:
+		source.Kind = inventory.LocalSource
+	}
+	return nil
+}
+
+func readVolume(rpc *golibvirt.Libvirt, source inventory.Source) (handle golibvirt.StorageVol, volume libvirtxml.StorageVolume, err error) {
+	volume = libvirtxml.StorageVolume{Target: &libvirtxml.StorageVolumeTarget{}, BackingStore: &libvirtxml.StorageVolumeBackingStore{}}
+	if handle, err = findVolume(rpc, source); err != nil {
+		return handle, volume, err
+	}
+	description, err := rpc.StorageVolGetXMLDesc(handle, 0)
+	if err == nil {
+		err = volume.Unmarshal(description)
+	}
+	return handle, volume, err
+}
+
+// findVolume has a pool look again, since it does not notice what another host adds to shared storage.
+func findVolume(rpc *golibvirt.Libvirt, source inventory.Source) (golibvirt.StorageVol, error) {
+	if source.Pool == "" {
+		return rpc.StorageVolLookupByPath(source.Path)
+	}
+	pool, err := rpc.StoragePoolLookupByName(source.Pool)
+	if err != nil {
+		return golibvirt.StorageVol{}, err
+	}
+	handle, err := rpc.StorageVolLookupByName(pool, source.Volume)
+	if hasCode(err, golibvirt.ErrNoStorageVol) && rpc.StoragePoolRefresh(pool, 0) == nil {
+		return rpc.StorageVolLookupByName(pool, source.Volume)
+	}
+	return handle, err
+}
+
+func noSuchVolume(err error) bool {
+	return noDriver(err) || hasCode(err, golibvirt.ErrNoStoragePool, golibvirt.ErrNoStorageVol, golibvirt.ErrOperationInvalid)
+}
+
+// Volume asks the host's pools about a source: by its pool and volume if it has those, else by its path.
+func (c *Client) Volume(ctx context.Context, source inventory.Source) (found inventory.Volume, err error) {
+	err = c.once(ctx, changeTimeout, func(rpc *golibvirt.Libvirt) error {
+		handle, volume, err := readVolume(rpc, source)
+		if err != nil {
+			return err
+		}
+		found.Path, found.Backing = volume.Target.Path, volume.BackingStore.Path
+		if !strings.HasPrefix(handle.Key, "/") {
+			found.Key = handle.Key
+		}
+		owner, err := rpc.StoragePoolLookupByName(handle.Pool)
+		if err != nil {
+			return err
+		}
+		description, err := rpc.StoragePoolGetXMLDesc(owner, 0)
+		var pool libvirtxml.StoragePool
+		if err == nil {
+			err = pool.Unmarshal(description)
+		}
+		found.Remote = pool.Type == "netfs"
+		return err
+	})
+	if noSuchVolume(err) {
+		err = nil
+	}
+	return found, err
+}
+
+// Blocker is libvirt's or QEMU's own reason why a running guest can be neither migrated nor saved, or "".
+// Without change protection, the first phase of a migration only runs those checks. It stops at a snapshot, though.
+func (c *Client) Blocker(ctx context.Context, uuid string) (blocker string, err error) {
+	err = c.withDomain(ctx, uuid, c.timeout, func(rpc *golibvirt.Libvirt, handle golibvirt.Domain) error {
+		_, _, err := rpc.DomainMigrateBegin3Params(handle, nil, uint32(golibvirt.MigrateLive|golibvirt.MigrateUnsafe|golibvirt.MigrateTLS))
+		return err
+	})
+	switch {
+	case err == nil, unsupported(err), says(err, "snapshots"):
+		return "", nil
+	case hasCode(err, golibvirt.ErrOperationInvalid, golibvirt.ErrOperationUnsupported) && !says(err, "not running"):
+		return strings.TrimPrefix(oneLine(err), "Requested operation is not valid: "), nil
+	}
+	return "", err
+}
+
+func oneLine(err error) string { return strings.Join(strings.Fields(err.Error()), " ") }
+
+// says goes by an error's words, where libvirt has no code for the case.
+func says(err error, phrases ...string) bool {
+	for _, phrase := range phrases {
+		if strings.Contains(strings.ToLower(err.Error()), phrase) {
+			return true
+		}
+	}
+	return false
+}
