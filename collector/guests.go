@@ -109,6 +109,8 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 		inside = state.balloonReadings(guest.Balloon, p.now)
 	}
 	switch {
+	case guest.Arriving: // it may never come to run here
+		return nil
 	case e == nil && p.GuestsUnknown:
 		return nil
 	case e == nil && !h.localQEMU:

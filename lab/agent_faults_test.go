@@ -89,6 +89,29 @@ func TestAMigrationLeavesNoPhantomEpoch(t *testing.T) {
 	must(t, Expect(len(runs) == trips+1, "the guest ran here %d times, but has %d epochs: %+v", trips+1, len(runs), runs))
 }
 
+func TestAMigrationThatIsGivenUpIsNoRunOnItsDestination(t *testing.T) {
+	t.Parallel()
+	hosts := StartNetwork(t, 2)
+	here, peer := hosts[0], hosts[1]
+	a := here.StartAgent(t, onRequest())
+	g := peer.Define(t, Micro{Name: "heavy", Mebibytes: 64, Filling: NewFilling(t, 64)}).Start(t)
+	migrate := []string{"virsh", "migrate", "--live", g.Name, here.URI(), "tcp://" + here.Address}
+	peer.Virsh(t, "migrate-setspeed", g.Name, "1")
+	wait := peer.Background(migrate...)
+	g.AwaitJob(t, "Outgoing migration")
+	a.AwaitRounds(t, 10)
+	peer.Virsh(t, "domjobabort", g.Name)
+	wait()
+	a.AwaitRounds(t, 10)
+	history := a.Try("history", "--target", "guest:heavy").Stdout
+	must(t, Expect(strings.Contains(history, "Nothing matches"), "the guest never ran here, but its history is\n%s", history))
+
+	peer.Virsh(t, "migrate-setspeed", g.Name, "1000")
+	peer.Virsh(t, "suspend", g.Name)
+	peer.Run(t, migrate...)
+	a.AwaitSignal(t, "guest:heavy", "descriptors")
+}
+
 // watchFromOutside runs an agent that only observes, and that sees the processes of every lab host.
 func watchFromOutside(t *testing.T, h *Host) *api.Client {
 	t.Helper()

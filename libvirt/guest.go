@@ -14,6 +14,8 @@ type Guest struct {
 	// ID changes at each start.
 	ID      int
 	Balloon Balloon
+	// Arriving means that its QEMU is being set up, or is still taking the guest in from another host.
+	Arriving bool
 }
 
 // Balloon is a guest's own account of its memory. It is zero if there is none.
@@ -31,14 +33,15 @@ func guestFrom(record golibvirt.DomainStatsRecord) (guest Guest, running bool) {
 	guest = Guest{Name: record.Dom.Name, ID: int(record.Dom.ID), UUID: formatUUID(record.Dom.UUID)}
 	running = guest.ID >= 0
 	var size, usable, updated uint64
+	var state, reason int32
 	hasUsable := false
 	for _, param := range record.Params {
 		number, isNumber := param.Value.I.(uint64)
 		switch param.Field {
 		case golibvirt.DomainStatsStateState:
-			if state, _ := param.Value.I.(int32); state == int32(golibvirt.DomainShutoff) {
-				running = false
-			}
+			state, _ = param.Value.I.(int32)
+		case golibvirt.DomainStatsStateReason:
+			reason, _ = param.Value.I.(int32)
 		case golibvirt.DomainStatsBalloonCurrent:
 			size = number
 		case golibvirt.DomainStatsBalloonUsable:
@@ -50,5 +53,6 @@ func guestFrom(record golibvirt.DomainStatsRecord) (guest Guest, running bool) {
 	if size > 0 && hasUsable && updated > 0 {
 		guest.Balloon = Balloon{Size: float64(size) * 1024, Usable: float64(usable) * 1024, Updated: time.Unix(int64(updated), 0)}
 	}
-	return guest, running
+	guest.Arriving = state == int32(golibvirt.DomainPaused) && reason == int32(golibvirt.DomainPausedStartingUp)
+	return guest, running && state != int32(golibvirt.DomainShutoff)
 }

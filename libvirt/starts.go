@@ -24,19 +24,48 @@ type startCounter struct {
 	seen    map[run]int // the value of lists when each was last seen
 	started int
 	crashed []string
+	// arriving holds the migrations to this host. Its state cannot tell: a guest that was restored paused shows the same.
+	arriving map[golibvirt.UUID]int32
 }
 
 // follow returns when the events' connection ends.
 func (c *startCounter) follow(events <-chan golibvirt.DomainEventLifecycleMsg) {
 	for event := range events {
 		c.mu.Lock()
+		_, neverRan := c.arriving[event.Dom.UUID]
+		c.followArrival(event)
 		if event.Event == int32(golibvirt.DomainEventStarted) {
 			c.see(runOf(event.Dom))
-		} else if isCrash(event) {
+		} else if isCrash(event) && !neverRan {
 			c.crashed = append(c.crashed, event.Dom.Name)
 		}
 		c.mu.Unlock()
 	}
+}
+
+func (c *startCounter) followArrival(event golibvirt.DomainEventLifecycleMsg) {
+	switch golibvirt.DomainEventType(event.Event) {
+	case golibvirt.DomainEventStarted:
+		if event.Detail == int32(golibvirt.DomainEventStartedMigrated) {
+			c.arriving[event.Dom.UUID] = event.Dom.ID
+		}
+	case golibvirt.DomainEventResumed, golibvirt.DomainEventSuspended, golibvirt.DomainEventStopped:
+		delete(c.arriving, event.Dom.UUID)
+	}
+}
+
+func (c *startCounter) isArriving(r run) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	id, arriving := c.arriving[r.uuid]
+	return arriving && id == r.id
+}
+
+// forgetArrivals comes before each connection, since the events that ended them may be lost.
+func (c *startCounter) forgetArrivals() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.arriving = map[golibvirt.UUID]int32{}
 }
 
 func isCrash(event golibvirt.DomainEventLifecycleMsg) bool {

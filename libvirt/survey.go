@@ -95,6 +95,7 @@ func (c *Client) survey(ctx context.Context, balloons bool) (Survey, error) {
 	var runs []run
 	for _, record := range records {
 		if guest, running := guestFrom(record); running {
+			guest.Arriving = guest.Arriving || s.starts.isArriving(runOf(record.Dom))
 			survey.Guests = append(survey.Guests, guest)
 			runs = append(runs, runOf(record.Dom))
 		}
@@ -115,6 +116,7 @@ func (c *Client) connectSurveyor(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.starts.forgetArrivals()
 	s.session, s.listenerPID = session, peerPID(session.conn.Conn)
 	err = session.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) error {
 		events, err := rpc.LifecycleEvents(session.life)

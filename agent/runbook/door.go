@@ -92,12 +92,11 @@ func (w whereabouts) bars(guest store.Guest) error {
 // ask asks every peer once. A host may be on its own list, under any name, and does not count.
 func (d *door) ask(ctx context.Context, on host, uuid string) (found whereabouts) {
 	answers, failures := make([]libvirt.Domain, len(d.peers)), make([]error, len(d.peers))
-	slots := make(chan struct{}, mostPeersAtOnce)
+	slots := make(semaphore, mostPeersAtOnce)
 	var asking sync.WaitGroup
 	for i, uri := range d.peers {
 		asking.Go(func() {
-			slots <- struct{}{}
-			defer func() { <-slots }()
+			defer slots.take()()
 			answers[i], failures[i] = d.askOne(ctx, on, uri, uuid)
 		})
 	}

@@ -70,11 +70,10 @@ func (r *Run) evacuate() error {
 		return err
 	}
 	waiting := slices.DeleteFunc(r.snapshot().Guests, func(g store.Guest) bool { return g.Stage != store.Waiting })
-	slots := make(chan struct{}, r.job.Config.Rejuvenation.Parallel)
+	slots := make(semaphore, r.job.Config.Rejuvenation.Parallel)
 	inOrder(waiting, true, func(guest store.Guest) {
 		if guest.Fate != store.Drain { // that is only a wait
-			slots <- struct{}{}
-			defer func() { <-slots }()
+			defer slots.take()()
 		}
 		if r.forward.Err() != nil {
 			return

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 
 	"rejuvd/agent/store"
 	"rejuvd/internal/inventory"
@@ -78,32 +77,30 @@ func (r *Run) clearTheWay(peer host, guest *store.Guest) (transfer inventory.Tra
 	return transfer, err
 }
 
-// rehearsals has, by URI, the result of each peer's one rehearsal.
-type rehearsals struct {
-	sync.Mutex
-	results map[string]func() (streamHost string, err error)
+// rehearsal is what came of trying the way to a peer and back.
+type rehearsal struct {
+	streamHost string
+	err        error
 }
 
+// rehearse tries each peer once in a run.
 func (r *Run) rehearse(peer host, guest store.Guest) (streamHost string, err error) {
-	all, move := &r.rehearsals, guest.Move
-	all.Lock()
-	result := all.results[move.Peer]
-	if result == nil {
-		result = sync.OnceValues(func() (string, error) {
-			live, err := r.here.Inventory(r.forward, guest.UUID, inventory.Live)
-			if err != nil {
-				return "", err
-			}
-			rehearsal := inventory.Rehearsal{Machine: live.Machine}
-			if move.BringBack {
-				rehearsal.Home, rehearsal.ReturnURI = r.snapshot().URI, move.ReturnURI
-			}
-			return peer.Rehearse(r.forward, rehearsal)
-		})
-		all.results[move.Peer] = result
+	defer r.rehearsing.take()()
+	move := guest.Move
+	result, known := r.rehearsed[move.Peer]
+	if !known {
+		live, err := r.here.Inventory(r.forward, guest.UUID, inventory.Live)
+		if err != nil {
+			return "", err
+		}
+		route := inventory.Rehearsal{Machine: live.Machine}
+		if move.BringBack {
+			route.Home, route.ReturnURI = r.snapshot().URI, move.ReturnURI
+		}
+		result.streamHost, result.err = peer.Rehearse(r.forward, route)
+		r.rehearsed[move.Peer] = result
 	}
-	all.Unlock()
-	return result()
+	return result.streamHost, result.err
 }
 
 func (r *Run) migrate(wanted context.Context, from host, guest store.Guest, transfer inventory.Transfer) error {
@@ -123,8 +120,7 @@ func (r *Run) fallBack(guest *store.Guest, cause error) error {
 	if guest.Fallback == "" || r.forward.Err() != nil {
 		return cause
 	}
-	r.fallingBack.Lock()
-	defer r.fallingBack.Unlock()
+	defer r.fallingBack.take()()
 	if guest.Fallback == store.Save {
 		if err := r.roomForOneMore(guest.Memory); err != nil {
 			return fmt.Errorf("%w, and it %w", cause, err)

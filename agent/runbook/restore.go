@@ -34,7 +34,7 @@ func (r *Run) restore() {
 	if slices.ContainsFunc(book.Guests, func(g store.Guest) bool { return g.Stage == store.Leaving || g.Stage == store.Returning }) {
 		sleep(r.life, settleTime)
 	}
-	slots := make(chan struct{}, r.job.Config.Rejuvenation.Parallel)
+	slots := make(semaphore, r.job.Config.Rejuvenation.Parallel)
 	restoreAll := func(fetching bool) {
 		inOrder(book.Guests, false, func(guest store.Guest) {
 			if !isFinal(guest.Stage) && fetching == (guest.Fate == store.Migrate && guest.Stage == store.Away) {
@@ -54,16 +54,16 @@ func (r *Run) restore() {
 	restoreAll(true)
 }
 
-func (h *guestRestore) bringBack(slots chan struct{}) {
+func (h *guestRestore) bringBack(slots semaphore) {
 	var err error
 	for h.life.Err() == nil {
-		slots <- struct{}{} // only for a try, so that a guest that waits holds up no other
+		release := slots.take() // only for a try, so that a guest that waits holds up no other
 		if h.began.IsZero() {
 			h.began = time.Now()
 		}
 		waited := time.Since(h.began)
 		err = h.try()
-		<-slots
+		release()
 		if err == nil || waited >= h.timeout(err) {
 			break
 		}

@@ -41,16 +41,18 @@ type Run struct {
 	mu   sync.Mutex
 	book *store.Runbook
 
-	rehearsals rehearsals
+	// rehearsing guards rehearsed, which goes by the peers' URIs.
+	rehearsing semaphore
+	rehearsed  map[string]rehearsal
 	// fallingBack lets one guest at a time count the room for its image.
-	fallingBack sync.Mutex
+	fallingBack semaphore
 }
 
 // NewRun readies a runbook that is in the journal.
 func NewRun(life context.Context, job Job, book *store.Runbook, keeper Keeper) *Run {
 	job.Only, job.Asked, job.PowerDown = book.Only, book.Asked, book.PowerDown
 	r := &Run{job: job, keeper: keeper, life: life, book: book.Clone()}
-	r.rehearsals.results = map[string]func() (string, error){}
+	r.rehearsing, r.rehearsed, r.fallingBack = make(semaphore, 1), map[string]rehearsal{}, make(semaphore, 1)
 	r.forward, r.turnBack = context.WithCancelCause(life)
 	return r
 }

@@ -22,6 +22,14 @@ const (
 
 var errBusy = errors.New("a job of libvirt's is still under way")
 
+// semaphore admits as many as its capacity.
+type semaphore chan struct{}
+
+func (s semaphore) take() (release func()) {
+	s <- struct{}{}
+	return func() { <-s }
+}
+
 // sleep reports whether the whole time passed.
 func sleep(ctx context.Context, length time.Duration) bool {
 	select {

@@ -65,11 +65,11 @@ func (h hypervisor) Inventory(ctx context.Context, uuid string, view inventory.V
 }
 
 func (h hypervisor) Inventories(ctx context.Context) ([]inventory.Guest, error) {
-	return ask(ctx, h.world, h.call("inventories", ""), func() ([]inventory.Guest, error) { return h.world.settings.Neighbours, nil })
+	return ask(ctx, h.world, h.call("inspect", ""), func() ([]inventory.Guest, error) { return h.world.settings.Neighbours, nil })
 }
 
 func (h hypervisor) Blocker(ctx context.Context, uuid string) (string, error) {
-	return ask(ctx, h.world, h.call("blocker", uuid), func() (string, error) { return h.host.find(uuid).guest.Blocker, nil })
+	return ask(ctx, h.world, h.call("inspect", uuid), func() (string, error) { return h.host.find(uuid).guest.Blocker, nil })
 }
 
 // know answers from the settings, in a call that cannot fail and so multiplies no schedule.
@@ -162,7 +162,7 @@ func (h hypervisor) StartService(ctx context.Context, service inventory.Service)
 }
 
 func (h hypervisor) Marks(ctx context.Context) ([]inventory.Mark, error) {
-	return ask(ctx, h.world, h.call("marks", ""), func() ([]inventory.Mark, error) { return slices.Clone(h.host.marks), nil })
+	return ask(ctx, h.world, h.call("inspect", ""), func() ([]inventory.Mark, error) { return slices.Clone(h.host.marks), nil })
 }
 
 func (h hypervisor) SetMark(ctx context.Context, mark inventory.Mark, set bool) error {
