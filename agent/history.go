@@ -139,7 +139,7 @@ func actionOf(record store.Action) api.Action {
 		action.Guests = swapsOf(book)
 	}
 	if record.End != nil {
-		action.Detail = withNotes(record.Detail, action.Guests)
+		action.Detail = withNotes(record.Detail, record.Runbook, action.Guests)
 	}
 	for _, e := range record.Effects {
 		action.Effects = append(action.Effects, api.Effect{Signal: e.Signal, Unit: units.Unit(e.Unit), Before: e.Before, After: e.After})

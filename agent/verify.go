@@ -156,13 +156,16 @@ func isAstray(guest store.Guest, book *store.Runbook) bool {
 }
 
 // withNotes adds the notes that an outcome's text lacks. The journal clips that text, but not the guests' notes.
-func withNotes(detail string, guests []api.Guest) string {
+func withNotes(detail string, book *store.Runbook, guests []api.Guest) string {
 	var text strings.Builder
 	text.WriteString(detail)
 	for _, guest := range guests {
 		if note := noteOn(guest.Name, guest.Note); guest.Note != "" && !strings.Contains(detail, note) {
 			text.WriteString("; " + note)
 		}
+	}
+	if book != nil && book.Note != "" {
+		text.WriteString("; " + book.Note)
 	}
 	return text.String()
 }

@@ -138,7 +138,7 @@ func (d *door) askOne(ctx context.Context, on host, uri, uuid string) (libvirt.D
 	}
 	ours, err := on.Identity(ctx)
 	if err == nil && ours == theirs {
-		return libvirt.Domain{}, nil
+		return libvirt.Domain{State: libvirt.Undefined}, nil
 	}
 	return domain, err
 }

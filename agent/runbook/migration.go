@@ -116,7 +116,9 @@ func (r *Run) locate(peer host, uuid string) (here, there libvirt.Domain, err er
 }
 
 func (r *Run) fallBack(guest *store.Guest, cause error) error {
-	cause = fmt.Errorf("the migration to %s failed: %w", guest.Move.Peer, cause)
+	if !errors.As(cause, new(refusal)) {
+		cause = fmt.Errorf("the migration to %s failed: %w", guest.Move.Peer, cause)
+	}
 	if guest.Fallback == "" || r.forward.Err() != nil {
 		return cause
 	}

@@ -14,6 +14,7 @@ import (
 	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/inventory"
 	"rejuvd/internal/race"
 	"rejuvd/libvirt"
 )
@@ -77,6 +78,16 @@ const (
 	stopped     kind = "somebody shuts a guest down"
 	diskWritten kind = "somebody writes to a saved guest's disk"
 
+	startedOnPeer  kind = "somebody starts a stopped guest on the peer"
+	startedUnheard kind = "somebody starts a stopped guest on the peer, and the link is down for a while"
+	movedToPeer    kind = "somebody migrates a guest to the peer"
+	pausedOnPeer   kind = "somebody pauses a guest on the peer"
+	unlistedOnPeer kind = "somebody turns a guest's autostart off on the peer"
+	peerEvacuates  kind = "the peer sends a guest here"
+	peerReboots    kind = "the peer saves its guests and reboots"
+	peerSleeps     kind = "the peer sleeps if it is empty"
+	peerLosesPower kind = "the peer loses power"
+
 	refused    = kind(fakeworld.Refused)
 	answerLost = kind(fakeworld.AnswerLost)
 	hung       = kind(fakeworld.Hung)
@@ -87,10 +98,12 @@ const (
 )
 
 var (
-	atWrites = []kind{crashBefore, crashAfter, cutBefore, cutAfter, abort, writeFails, diskFills, newcomer, restarted, stopped, diskWritten}
-	atCalls  = []kind{refused, answerLost, hung, outage, dead}
+	byOperator = []kind{startedOnPeer, startedUnheard, movedToPeer, pausedOnPeer, unlistedOnPeer}
+	byPeer     = []kind{peerEvacuates, peerReboots, peerSleeps, peerLosesPower}
+	atWrites   = slices.Concat([]kind{crashBefore, crashAfter, cutBefore, cutAfter, abort, writeFails, diskFills, newcomer, restarted, stopped, diskWritten}, byOperator, byPeer)
+	atCalls    = []kind{refused, answerLost, hung, outage, dead}
 	// atJobs strike half a second into the call.
-	atJobs = []kind{crashAfter, cutAfter, abort, outageMid}
+	atJobs = []kind{crashAfter, cutAfter, abort, outageMid, peerReboots, peerLosesPower}
 )
 
 // point is the nth use of a call, which does not depend on how the guests' goroutines interleave.
@@ -119,7 +132,11 @@ type trial struct {
 	points  []point
 	struck  []mishap
 	meddled []string
-	over    bool
+	// displaced are the guests that somebody has started, moved or changed on the peer.
+	displaced []string
+	// restoring is set after the first write of the restore.
+	restoring bool
+	over      bool
 }
 
 func play(t *testing.T, seed uint64, schedule []mishap) (tr *trial) {
@@ -247,7 +264,11 @@ func (tr *trial) arm() {
 		for _, k := range due {
 			tr.strike(k, "")
 			tr.interfere(k, book)
+			tr.displace(k, book)
 		}
+		tr.lock.Lock()
+		defer tr.lock.Unlock()
+		tr.restoring = book.Phase == store.Restore
 	}
 	tr.intercept(func(c call) (fault fakeworld.Fault) {
 		for _, k := range tr.reach(c) {
@@ -279,6 +300,39 @@ func (tr *trial) strike(k kind, host string) {
 		tr.world.Outage(host, pick(tr.random, 3*time.Second, 45*time.Second, 3*time.Minute))
 	case k == dead:
 		tr.world.Outage(host, 100*time.Hour)
+	case k == peerEvacuates:
+		tr.world.Evacuate(fakeworld.Peer, guest{Name: fmt.Sprint("visitor", len(tr.world.Calls()), tr.random.Int())})
+	case k == peerReboots:
+		tr.world.RebootPeer(fakeworld.Peer)
+	case k == peerSleeps:
+		tr.world.SleepPeer(fakeworld.Peer, pick(tr.random, 20*time.Second, 30*time.Minute))
+	case k == peerLosesPower:
+		tr.world.CutPeersPower(fakeworld.Peer)
+	}
+}
+
+// displace is an operator with virsh on the peer. Like interfere, it keeps out of the instant before a start.
+func (tr *trial) displace(k kind, book *store.Runbook) {
+	tr.lock.Lock()
+	defer tr.lock.Unlock()
+	name := pick(tr.random, tr.guests...).Name
+	state, e, err := tr.world.State(name), entry(book, name), errors.ErrUnsupported
+	switch {
+	case tr.over || slices.Contains(tr.meddled, name) || slices.Contains(tr.displaced, name):
+	case tr.world.IsDown(fakeworld.Peer) || slices.Contains(tr.world.Marks(fakeworld.Peer), inventory.GoingDown):
+	case (k == startedOnPeer || k == startedUnheard) && e.Fate != store.Migrate && e.Stage == store.Away && !tr.restoring && !state.Here.Active():
+		if err = tr.world.StartOn(fakeworld.Peer, name); k == startedUnheard {
+			tr.world.Partition(fakeworld.Peer, pick(tr.random, 20*time.Second, 100*time.Second, time.Hour))
+		}
+	case k == movedToPeer && e.Fate != store.Migrate && state.Here.State == libvirt.Running && !tr.restoring:
+		err = pick(tr.random, tr.world.Move, tr.world.MoveAndKeep)(name, fakeworld.Peer)
+	case k == pausedOnPeer && e.Stage == store.Away:
+		err = tr.world.Meddle(fakeworld.Peer, name, libvirt.Pause)
+	case k == unlistedOnPeer && e.Stage == store.Away:
+		err = tr.world.Meddle(fakeworld.Peer, name, libvirt.AutostartOff)
+	}
+	if err == nil {
+		tr.displaced = append(tr.displaced, name)
 	}
 }
 
@@ -289,7 +343,7 @@ func (tr *trial) interfere(k kind, book *store.Runbook) {
 	victim := pick(tr.random, tr.guests...)
 	name, err := victim.Name, errors.ErrUnsupported
 	switch e := entry(book, name); {
-	case book.Phase == store.Reboot, book.Phase == store.Rebooting && k == restarted:
+	case slices.Contains(tr.displaced, name), book.Phase == store.Reboot, book.Phase == store.Rebooting && k == restarted:
 	case k == newcomer:
 		name, err = "new", tr.world.Meddle(fakeworld.Here, "new", libvirt.Start)
 	case k == restarted && e.Fate != store.Migrate && !slices.Contains(tr.meddled, name):

@@ -3,7 +3,9 @@ package runbook_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 
+	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/store"
 	"rejuvd/libvirt"
 )
@@ -14,9 +16,13 @@ func (tr *trial) suffered(kinds ...kind) bool {
 
 // judge lists what is wrong at the end of a trial.
 func (tr *trial) judge(book *store.Runbook) []string {
-	wrongs := tr.world.Harms()
+	wrongs := slices.DeleteFunc(tr.world.Harms(), func(harm string) bool { return tr.excused(harm, book) })
 	for _, g := range tr.guests {
-		for _, wrong := range []string{tr.unsafe(g, book), tr.changed(g, book)} {
+		found := []string{tr.unsafe(g, book), tr.changed(g, book)}
+		if slices.Contains(tr.displaced, g.Name) || tr.suffered(peerReboots, peerSleeps, peerLosesPower) {
+			found = []string{tr.unreported(g, book)}
+		}
+		for _, wrong := range found {
 			if wrong != "" {
 				wrongs = append(wrongs, fmt.Sprintf("%s %s: %+v", g.Name, wrong, tr.world.State(g.Name)))
 			}
@@ -40,6 +46,33 @@ func (tr *trial) judge(book *store.Runbook) []string {
 		tr.outcome = "went through"
 	}
 	return wrongs
+}
+
+// excused is true of a second copy behind a peer that could not be reached, if the guest's note names that peer.
+func (tr *trial) excused(harm string, book *store.Runbook) bool {
+	name, what, _ := strings.Cut(harm, " ")
+	unheard := strings.Contains(entry(book, name).Note, fakeworld.Peer+" could not be asked")
+	return unheard && slices.Contains(tr.displaced, name) && (what == fakeworld.RanBehindSilence || what == "resumed a stale image")
+}
+
+// unreported checks a guest that others have had a hand in. It may end anywhere, but the runbook must tell of every loss.
+func (tr *trial) unreported(g guest, book *store.Runbook) string {
+	state, e := tr.world.State(g.Name), entry(book, g.Name)
+	here, there := state.Here, state.Peer
+	switch told := e.Stage == store.Stranded || e.Note != ""; {
+	case e.Name == "" || slices.Contains(tr.meddled, g.Name):
+	case state.ForcedOff && !tr.Config.RuleFor(g.Name).ForceOff:
+		return "was forced off without leave"
+	case here.Active() && there.Active() && !told:
+		return "is on both hosts unreported"
+	case tr.suffered(peerLosesPower) && (e.Stage == store.Moved || slices.Contains(tr.displaced, g.Name)):
+		// The power may have failed after the agent last had to look.
+	case !here.Active() && !there.Active() && e.Stage != store.Stranded:
+		return "is down unreported"
+	case state.Boots > 1 && e.Fate != store.Cold && e.Stage != store.Stranded && (book.Failure == "" || book.Aborted && !slices.Contains(tr.displaced, g.Name)):
+		return "lost its memory, and the action did not fail"
+	}
+	return ""
 }
 
 // unsafe checks what must hold whatever went wrong.

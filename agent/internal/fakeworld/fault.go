@@ -61,6 +61,12 @@ func (w *World) Outage(uri string, length time.Duration) {
 	})
 }
 
+// IsDown reports whether a host's libvirt is out of reach.
+func (w *World) IsDown(uri string) (down bool) {
+	w.locked(func() { down = w.host(uri).outages > 0 })
+	return down
+}
+
 // Partition cuts a peer off for a while. Nothing changes there.
 func (w *World) Partition(uri string, length time.Duration) {
 	w.locked(func() {
@@ -81,6 +87,11 @@ func (w *World) begin(ctx context.Context, call Call, timeout time.Duration, eff
 	if intercept != nil {
 		fault = intercept(call)
 	}
+	w.locked(func() {
+		if h := w.host(call.Host); call.Verb == "find" && (fault != NoFault || h.outages > 0) {
+			h.unheard = time.Now()
+		}
+	})
 	switch fault {
 	case Refused:
 		return errRefused

@@ -51,6 +51,8 @@ type guest struct {
 type host struct {
 	uri     string
 	outages int
+	// unheard is when a question last failed to reach it.
+	unheard time.Time
 	marks   []inventory.Mark
 	domains []*domain
 }
@@ -172,6 +174,11 @@ func (w *World) WriteDisk(name string) {
 	})
 }
 
+// TouchDisk changes the time of a guest's disk, and nothing in it.
+func (w *World) TouchDisk(name string) {
+	w.with(Here, name, func(d *domain) { d.guest.written = time.Now().Add(time.Nanosecond) })
+}
+
 // DamageImage makes the image that a guest has now unloadable.
 func (w *World) DamageImage(name string) {
 	w.with(Here, name, func(d *domain) { d.image.damaged = true })
@@ -199,6 +206,9 @@ func (w *World) TruncateImage(name string) {
 func (w *World) with(uri, name string, f func(*domain)) {
 	w.locked(func() { f(w.host(uri).find(UUID(name))) })
 }
+
+// wasSilent allows for the time from a question to the end of a start.
+func (h *host) wasSilent() bool { return time.Since(h.unheard) < 2*queryTimeout }
 
 func (h *host) find(uuid string) *domain {
 	if i := slices.IndexFunc(h.domains, func(d *domain) bool { return d.guest.uuid == uuid }); i >= 0 {

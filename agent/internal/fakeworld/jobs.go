@@ -17,6 +17,9 @@ var (
 	errDied       = errors.New("QEMU unexpectedly closed the monitor")
 )
 
+// RanBehindSilence is the harm of a second copy that began while the first one's host could not be asked.
+const RanBehindSilence = "ran in two places, one of them silent"
+
 // job goes on whether or not its caller waits.
 type job struct {
 	abortable bool
@@ -52,7 +55,9 @@ func (w *World) newJob(length time.Duration, finish func(error) error, domains .
 func (w *World) run(d *domain, running bool) {
 	g := d.guest
 	if running && !d.runs() {
-		if slices.ContainsFunc(g.domains, (*domain).runs) {
+		if at := slices.IndexFunc(g.domains, (*domain).runs); at >= 0 && g.domains[at].host.wasSilent() {
+			w.harm(g, RanBehindSilence)
+		} else if at >= 0 {
 			w.harm(g, "ran in two places")
 		}
 		g.diskVersion++
