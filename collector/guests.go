@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"rejuvd/internal/qemu"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
@@ -73,7 +74,7 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 
 func (g *guests) readEmulators(p *pass) map[string][]Process {
 	emulators := make(map[int]*emulator, len(g.emulators))
-	processes := p.table.matching(isQEMU)
+	processes := p.table.matching(qemu.IsCommand)
 	for _, process := range processes {
 		e := g.emulators[process.PID]
 		if e == nil || !e.same(process) {

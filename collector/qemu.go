@@ -10,10 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func isQEMU(command string) bool {
-	return strings.HasPrefix(command, "qemu-system") || strings.HasPrefix(command, "qemu:") || command == "qemu-kvm" || command == "kvm"
-}
-
 type qemuArguments struct {
 	uuid string
 	// ram is the guest's at its start, in bytes.

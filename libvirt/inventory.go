@@ -56,10 +56,8 @@ func (c *Client) Inventories(ctx context.Context) (guests []inventory.Guest, err
 func readInventory(rpc *golibvirt.Libvirt, handle golibvirt.Domain, view inventory.View) (guest inventory.Guest, err error) {
 	var description string
 	switch view {
-	case inventory.Live: // this form names the networks that a card asked for, not the bridges that it got
-		if description, err = rpc.DomainGetXMLDesc(handle, golibvirt.DomainXMLMigratable); hasCode(err, golibvirt.ErrInvalidArg) {
-			description, err = rpc.DomainGetXMLDesc(handle, 0)
-		}
+	case inventory.Live:
+		description, err = rpc.DomainGetXMLDesc(handle, 0)
 	case inventory.NextBoot:
 		description, err = rpc.DomainGetXMLDesc(handle, golibvirt.DomainXMLInactive)
 	case inventory.Image:
@@ -67,6 +65,9 @@ func readInventory(rpc *golibvirt.Libvirt, handle golibvirt.Domain, view invento
 	}
 	if err == nil {
 		guest, err = inventory.Parse(description)
+	}
+	if err == nil && view == inventory.Live && len(guest.Resources) > 0 {
+		guest.Resources, err = requestedResources(rpc, handle, guest.Resources)
 	}
 	guest.Active = view == inventory.Live && handle.ID >= 0
 	for _, disk := range guest.Disks {
@@ -77,6 +78,19 @@ func readInventory(rpc *golibvirt.Libvirt, handle golibvirt.Domain, view invento
 		}
 	}
 	return guest, err
+}
+
+// requestedResources has the networks that a guest's cards asked for, in place of the bridges that they got.
+// The form of XML that tells them is no use for the rest, since it lacks the backing files that libvirt found by itself.
+func requestedResources(rpc *golibvirt.Libvirt, handle golibvirt.Domain, granted []inventory.Resource) ([]inventory.Resource, error) {
+	description, err := rpc.DomainGetXMLDesc(handle, golibvirt.DomainXMLMigratable)
+	if hasCode(err, golibvirt.ErrInvalidArg) { // a driver without that form
+		return granted, nil
+	} else if err != nil {
+		return nil, err
+	}
+	guest, err := inventory.Parse(description)
+	return guest.Resources, err
 }
 
 func resolveVolume(rpc *golibvirt.Libvirt, source *inventory.Source) error {

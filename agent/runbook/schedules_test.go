@@ -325,7 +325,11 @@ func (tr *trial) displace(k kind, book *store.Runbook) {
 			tr.world.Partition(fakeworld.Peer, pick(tr.random, 20*time.Second, 100*time.Second, time.Hour))
 		}
 	case k == movedToPeer && e.Fate != store.Migrate && state.Here.State == libvirt.Running && !tr.restoring:
-		err = pick(tr.random, tr.world.Move, tr.world.MoveAndKeep)(name, fakeworld.Peer)
+		move := pick(tr.random, tr.world.Move, tr.world.MoveAndKeep)
+		if state.Here.Autostart { // with the definition left behind, a power cut would double it with no agent at all
+			move = tr.world.Move
+		}
+		err = move(name, fakeworld.Peer)
 	case k == pausedOnPeer && e.Stage == store.Away:
 		err = tr.world.Meddle(fakeworld.Peer, name, libvirt.Pause)
 	case k == unlistedOnPeer && e.Stage == store.Away:
