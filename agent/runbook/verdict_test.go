@@ -107,7 +107,7 @@ func (tr *trial) changed(g guest, book *store.Runbook) string {
 	state, began, e := tr.world.State(g.Name), tr.began[g.Name], entry(book, g.Name)
 	cut := tr.suffered(cutBefore, cutAfter)
 	switch {
-	case tr.suffered(dead), slices.Contains(tr.meddled, g.Name) && tr.suffered(stopped, diskWritten), e.Name == "":
+	case tr.suffered(dead, startedUnheard), slices.Contains(tr.meddled, g.Name) && tr.suffered(stopped, diskWritten), e.Name == "":
 		return ""
 	case cut && g.Transient, cut && tr.suffered(diskFills, writeFails) && e.Stage == store.Stranded:
 		return "" // only a transient guest's process, or the journal, knew of it
