@@ -1,0 +1,52 @@
+// Package reason lists the codes of the reasons that decisions carry. Scripts read them, so none ever changes.
+package reason
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Code stays the same while the figures in a reason's text move.
+type Code string
+
+// Reason can be assigned to and from a scheduler.Reason.
+type Reason = struct{ Code, Text string }
+
+// Say makes a reason, with its text formatted as by fmt.Sprintf.
+func (c Code) Say(format string, args ...any) Reason {
+	return Reason{string(c), fmt.Sprintf(format, args...)}
+}
+
+// Is reports whether a reason has one of the codes.
+func Is(r Reason, codes ...Code) bool { return slices.Contains(codes, Code(r.Code)) }
+
+// Has reports whether any of the reasons has one of the codes.
+func Has[R ~Reason](reasons []R, codes ...Code) bool {
+	return slices.ContainsFunc(reasons, func(r R) bool { return Is(Reason(r), codes...) })
+}
+
+// Why a remedy is due, or is not.
+const (
+	Forecast, NoLimit, BeyondHorizon, NoRemedy   Code = "forecast", "no_limit", "beyond_horizon", "no_remedy"
+	Policy, Evidence, NoEvidence, ForecastOnly   Code = "policy", "evidence", "no_evidence", "forecast_only"
+	DoesNotPay, NoTrend, NotWeakest, Young       Code = "does_not_pay", "no_trend", "not_weakest", "young"
+	Due, NotDue, Cheapest, Confirming, Requested Code = "due", "not_due", "cheapest", "confirming", "requested"
+	Window, NoWindow, WindowBroken               Code = "window", "no_window", "window_broken"
+	LeastInterval, Solving                       Code = "least_interval", "solving"
+)
+
+// The agent's own gates.
+const (
+	Observe, Ineffective, Retry, Budget, Hold, Journal Code = "observe", "ineffective", "retry", "budget", "hold", "journal"
+	Busy, Acting, Stranded, GoingDown, Stopping        Code = "busy", "acting", "stranded", "going_down", "stopping"
+)
+
+// The safety checks.
+const (
+	Fate Code = "fate"
+)
+
+// The fleet.
+const (
+	Fleet, NoSlot, Unreachable, MakingRoom Code = "fleet", "fleet_slot", "fleet_unreachable", "fleet_room"
+)
