@@ -20,7 +20,7 @@ NFPM := $(TOOLS)/nfpm
 LAB_PARALLEL ?= 3
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel $(LAB_PARALLEL) -v ./lab
 
-.PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
+.PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(BUILDVCS) -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
@@ -59,6 +59,9 @@ lab-all:
 lab-slow: lab-packages
 	$(LAB_TEST) -timeout 90m -run '^TestSlow'
 
+lab-production: lab-packages
+	$(LAB_TEST) -run '^TestSlowProduction'
+
 lab-reboot: lab-packages
 	$(LAB_TEST) -run '^TestSlowReboot'
 
@@ -74,9 +77,9 @@ lab-cost: lab-packages
 lab-soak: lab-packages
 	$(LAB_TEST) -run '^$$' -bench Soak -benchtime 1x -timeout 80m
 
-# The tests build what they lack; this does it ahead of them.
+# The tests build what they lack; this does it ahead of them, for all but the slow ones.
 lab-images: lab-packages
-	for name in micro tiny nested; do bash lab/scripts/image.sh $$name || exit; done
+	for name in micro tiny sshd nested; do bash lab/scripts/image.sh $$name || exit; done
 
 lab-packages:
 	bash lab/scripts/install-packages.sh
