@@ -52,20 +52,23 @@ func (h *Host) StartScribe(t testing.TB, name, pool, folder string) *Scribe {
 
 // Records reads the disk from outside. It fails unless the records are intact
 // and numbered from 1 with no gap or repeat, and all that were acknowledged are there.
+// It stops the guest for a moment and then sets its clock, so ask for ClockError first.
 func (s *Scribe) Records(t testing.TB) (records []Tick) {
 	t.Helper()
 	// Paused, the guest leaves the disk's metadata alone while it is read.
 	s.On.Virsh(t, "suspend", s.Name)
 	console, copied := s.On.Run(t, "cat", s.console), filepath.Join(scratch(t), "records")
-	s.On.Run(t, "qemu-img", "convert", "--force-share", "--image-opts",
+	// Like QEMU, bypass this host's cache, which knows nothing of what another host wrote.
+	s.On.Run(t, "qemu-img", "convert", "--force-share", "-T", "none", "--image-opts",
 		"driver=raw,offset=536870912,file.driver=qcow2,file.file.filename="+s.disk, copied)
 	s.On.Virsh(t, "resume", s.Name)
+	s.askAgent(t, "guest-set-time", map[string]any{"time": time.Now().UnixNano()}, nil)
 	sectors, err := os.ReadFile(copied)
 	must(t, err)
 	written := map[string]bool{}
 	for line := range strings.Lines(strings.TrimRight(string(sectors), "\x00")) {
 		record, err := parseRecord(line)
-		must(t, err)
+		must(t, Expect(err == nil, "sector %d: %v", len(records)+1, err))
 		must(t, Expect(record.Count == uint64(len(records)+1), "sector %d holds record %d", len(records)+1, record.Count))
 		records = append(records, record)
 		written[fmt.Sprintf("%s %x", record.Boot, record.Count)] = true
@@ -80,10 +83,10 @@ func parseRecord(line string) (record Tick, err error) {
 	var seconds int64
 	var sum string
 	if _, err := fmt.Sscanf(line, "RECORD %d %s %d %s", &record.Count, &record.Boot, &seconds, &sum); err != nil {
-		return record, fmt.Errorf("%.200q is no record: %w", line, err)
+		return record, fmt.Errorf("%.130q is no record: %w", line, err)
 	}
 	want := sha256.Sum256(fmt.Appendf(nil, "RECORD %d %s %d", record.Count, record.Boot, seconds))
-	return record, Expect(sum == fmt.Sprintf("%x", want), "%.200q has a wrong checksum", line)
+	return record, Expect(sum == fmt.Sprintf("%x", want), "%.130q has a wrong checksum", line)
 }
 
 func (s *Scribe) askAgent(t testing.TB, command string, arguments map[string]any, answer any) {
