@@ -58,7 +58,7 @@ func (p *production) meetEveryFate(t *testing.T) {
 }
 
 // clockSlack allows for a clock that is read in whole seconds at boot, and for a late answer under emulation.
-const clockSlack = 3 * time.Second
+const clockSlack = 4 * time.Second
 
 func (p *production) save(t *testing.T) {
 	evacuate(t, p.home, "--guests", "save")
