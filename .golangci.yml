@@ -95,10 +95,22 @@ linters:
           allow: [rejuvd/configs, rejuvd/internal]
           deny: *project
         internal:
-          files: ["${base-path}/internal/**"]
+          files: ["${base-path}/internal/**", "!${base-path}/internal/{analysis,sweep,replay}/**"]
           list-mode: lax
           allow: [rejuvd/internal]
           deny: *project
+        # What the offline commands compute. It sits above the pure packages, so only cmd imports it.
+        offline:
+          files: ["${base-path}/internal/{analysis,sweep,replay}/**"]
+          list-mode: lax
+          allow: [rejuvd/internal, rejuvd/estimator, rejuvd/model, rejuvd/simulator, rejuvd/agent/api]
+          deny: *project
+        offline-users:
+          files: [$all, "!${base-path}/cmd/**"]
+          deny:
+            - {pkg: rejuvd/internal/analysis, desc: only cmd imports it}
+            - {pkg: rejuvd/internal/sweep, desc: only cmd imports it}
+            - {pkg: rejuvd/internal/replay, desc: only cmd imports it}
         libvirt-client:
           files: [$all, "!${base-path}/libvirt/**"]
           deny:

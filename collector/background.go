@@ -28,7 +28,7 @@ func (q *question[T]) ask(life context.Context, f func(context.Context) (T, erro
 	}()
 }
 
-func (q *question[T]) take(patience context.Context) (a answer[T], ok bool) {
+func (q *question[T]) take(deadline context.Context) (a answer[T], ok bool) {
 	if q.open == nil {
 		return a, false
 	}
@@ -38,7 +38,7 @@ func (q *question[T]) take(patience context.Context) (a answer[T], ok bool) {
 		case a = <-q.open:
 			q.open = nil
 			return a, true
-		case <-patience.Done():
+		case <-deadline.Done():
 		}
 	}
 	select {

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"rejuvd/internal/target"
 	"rejuvd/libvirt"
 )
 
@@ -40,8 +41,8 @@ type UnitResolver interface {
 const (
 	defaultInterval = 15 * time.Second
 	// Libvirt, systemd and QEMU together may hold up a round for this part of the interval.
-	patienceShare = 5
-	mostPatience  = time.Second
+	timeoutShare = 5
+	maxTimeout   = time.Second
 	// A scan reads every process, and what else is costly and slow to change.
 	roundsPerScan = 10
 	leastScanGap  = time.Second
@@ -52,7 +53,7 @@ const (
 type Collector struct {
 	mu       sync.Mutex
 	interval time.Duration
-	patience time.Duration
+	timeout  time.Duration
 	now      func() time.Time
 	files    *files
 
@@ -78,7 +79,7 @@ func New(s Settings) *Collector {
 		now:      time.Now,
 		files:    newFiles(s.ProcRoot, s.SysRoot),
 	}
-	c.patience = min(c.interval/patienceShare, mostPatience)
+	c.timeout = min(c.interval/timeoutShare, maxTimeout)
 	c.life, c.end = context.WithCancel(context.Background())
 	c.hypervisor = newHypervisor(s.Libvirt)
 	c.services = newServices(s.Watches, s.Units)
@@ -94,8 +95,8 @@ type pass struct {
 	Round
 	life  context.Context
 	table *processTable
-	// patience ends when the round will wait no longer for another process.
-	patience context.Context
+	// deadline ends when the round will wait no longer for another process.
+	deadline context.Context
 
 	now    time.Time
 	uptime time.Duration
@@ -110,9 +111,9 @@ type pass struct {
 func (c *Collector) Collect(ctx context.Context) Round {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	patience, cancel := context.WithTimeout(ctx, c.patience)
+	deadline, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
-	p := &pass{files: c.files, life: c.life, table: &c.table, patience: patience, now: c.now(), explained: map[int]share{}}
+	p := &pass{files: c.files, life: c.life, table: &c.table, deadline: deadline, now: c.now(), explained: map[int]share{}}
 	if p.now.Sub(c.lastScan) >= min(max(roundsPerScan*c.interval, leastScanGap), mostScanGap) {
 		p.scan, c.lastScan = true, p.now
 	}
@@ -130,7 +131,7 @@ func (c *Collector) Collect(ctx context.Context) Round {
 	p.source("guests", func() error { return c.guests.collect(p, &c.hypervisor) })
 	c.services.collect(p, &c.hypervisor)
 
-	host := Target{Name: "host", Instance: p.bootID, Age: p.uptime, Readings: hostMemoryReadings(p)}
+	host := Target{Name: target.TheHost.String(), Instance: p.bootID, Age: p.uptime, Readings: hostMemoryReadings(p)}
 	p.source("kernel", func() error { return c.kernel.collect(p, &host) })
 	p.source("cpu", func() error { return c.cpu.collect(p, &host) })
 	host.Readings = append(host.Readings, loadReadings(p.Guests)...)

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+
+	"rejuvd/internal/target"
 )
 
 // mostConsumers is how many processes, and how many slab caches, a scan reports.
@@ -16,7 +18,7 @@ func largestProcesses(p *pass) []Consumer {
 			continue
 		}
 		if memory, err := p.footprint(pid); err == nil {
-			sizes["process:"+e.Command] += memory.private()
+			sizes[target.Process.Named(e.Command).String()] += memory.private()
 		}
 	}
 	return largest(sizes)
@@ -30,7 +32,7 @@ func largestSlabs(f *files) []Consumer {
 	var found []Consumer
 	for _, c := range ranked(sizes) {
 		if reclaimable, _ := f.number(f.sys + "/kernel/slab/" + c.Name + "/reclaim_account"); reclaimable == 0 {
-			found = append(found, Consumer{"slab:" + c.Name, c.Bytes})
+			found = append(found, Consumer{target.Slab.Named(c.Name).String(), c.Bytes})
 		}
 		if len(found) == mostConsumers {
 			break

@@ -1,6 +1,10 @@
 package collector
 
-import "rejuvd/internal/units"
+import (
+	"cmp"
+
+	"rejuvd/internal/units"
+)
 
 // emulator is a QEMU process.
 //
@@ -27,14 +31,14 @@ func (e *emulator) identify(p *pass, pid int) {
 	if e.identified {
 		return
 	}
-	e.arguments.ask(p.life, aside(p.files, func(f *files) (qemuArguments, error) {
+	e.arguments.ask(p.life, withOwnBuffer(p.files, func(f *files) (qemuArguments, error) {
 		cmdline, err := f.read(f.pidPath(pid, "cmdline"))
 		if err == nil && len(cmdline) == 0 {
 			err = errChanging
 		}
 		return parseQEMUArguments(cmdline), err
 	}))
-	if a, ok := e.arguments.take(p.patience); ok && a.err == nil {
+	if a, ok := e.arguments.take(p.deadline); ok && a.err == nil {
 		e.qemuArguments, e.identified = a.value, true
 	}
 }
@@ -44,9 +48,9 @@ func (e *emulator) measure(p *pass, turn bool) {
 	if e.walk.open == nil && (e.own == nil || turn && (e.walked != e.footprint || e.own.err != nil)) {
 		pid, ram := e.PID, e.ram
 		e.walked = e.footprint
-		e.walk.ask(p.life, aside(p.files, func(f *files) (float64, error) { return f.qemuOwnMemory(pid, ram) }))
+		e.walk.ask(p.life, withOwnBuffer(p.files, func(f *files) (float64, error) { return f.qemuOwnMemory(pid, ram) }))
 	}
-	if a, ok := e.walk.take(p.patience); ok {
+	if a, ok := e.walk.take(p.deadline); ok {
 		e.own = &a
 	}
 }
@@ -62,9 +66,7 @@ func (e *emulator) addReadings(p *pass, target *Target, turn bool) (problem erro
 		target.Readings = append(target.Readings,
 			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own.value, Limit: e.memoryLimit(p, e.own.value), Negligible: 32 * mib})
 	}
-	if err := e.addDescriptors(p, target); problem == nil {
-		problem = err
-	}
+	problem = cmp.Or(problem, e.addDescriptors(p, target))
 	if cores, ok := e.cpu.update(e.cpuSeconds, p.now); ok {
 		target.Readings = append(target.Readings, contextReading("cpu", units.Ratio, cores))
 	}

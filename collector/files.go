@@ -52,8 +52,8 @@ func newFiles(proc, sys string) *files {
 
 var spareBuffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
 
-// aside wraps read for use in another goroutine, with a buffer of its own.
-func aside[T any](f *files, read func(*files) (T, error)) func(context.Context) (T, error) {
+// withOwnBuffer wraps read for use in another goroutine, with a buffer of its own.
+func withOwnBuffer[T any](f *files, read func(*files) (T, error)) func(context.Context) (T, error) {
 	own := *f
 	return func(context.Context) (T, error) {
 		buffer := spareBuffers.Get().(*[bufferSize]byte)

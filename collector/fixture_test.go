@@ -63,7 +63,7 @@ func (f *fixture) take(size int64, lines ...string) {
 func (f *fixture) collector(s Settings) *Collector {
 	s.ProcRoot, s.SysRoot = f.root+"/proc", f.root+"/sys"
 	c := New(s)
-	c.patience = time.Minute
+	c.timeout = time.Minute
 	c.now = func() time.Time { return f.now }
 	c.hypervisor = hypervisor{localQEMU: true, survey: func(context.Context) (libvirt.Survey, error) { return f.survey, f.surveyErr }}
 	f.Cleanup(c.Close)

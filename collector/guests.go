@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"rejuvd/internal/qemu"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
@@ -59,13 +60,14 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 		known[run] = state
 		err := g.collectGuest(p, h, guest, state, g.pick(p, h, state, byUUID[guest.UUID]))
 		if err != nil {
-			if affected++; problem == nil {
+			affected++
+			if problem == nil {
 				problem = fmt.Errorf("guest %q: %w", guest.Name, err)
 			}
 		}
 	}
 	g.known = known
-	g.noteStrangers(h)
+	g.noteUnlistedQEMUs(h)
 	if affected > 1 {
 		return fmt.Errorf("%w (and %d more)", problem, affected-1)
 	}
@@ -103,7 +105,7 @@ func (g *guests) readEmulators(p *pass) map[string][]Process {
 }
 
 func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state *guestState, e *emulator) error {
-	name := "guest:" + guest.Name
+	name := target.Guest.Named(guest.Name).String()
 	starting := p.now.Sub(state.listed) < startingTime
 	var inside []Reading
 	if !p.GuestsUnknown {
@@ -129,10 +131,10 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 		return errors.New("its QEMU process cannot be seen; run rejuvd as root, in the host's process namespace")
 	}
 
-	target := e.target(p, name)
-	err := e.addReadings(p, &target, (g.round+e.PID)%roundsPerWalk == 0)
-	target.Readings = append(target.Readings, inside...)
-	p.Targets = append(p.Targets, target)
+	sampled := e.target(p, name)
+	err := e.addReadings(p, &sampled, (g.round+e.PID)%roundsPerWalk == 0)
+	sampled.Readings = append(sampled.Readings, inside...)
+	p.Targets = append(p.Targets, sampled)
 	if gone(err) || starting && errors.Is(err, errUnknownLayout) {
 		return nil
 	}

@@ -55,7 +55,7 @@ func TestAQEMUWhoseMemoryIsLockedHoldsUpNothing(t *testing.T) {
 		f.startGuest("locked", 100)
 		f.startGuest("free", 101)
 		c := f.collector(Settings{})
-		c.patience = time.Millisecond
+		c.timeout = time.Millisecond
 		unlock := make(chan struct{})
 		c.files.beforeRead = func(path string) {
 			if strings.HasSuffix(path, "/100/"+file) {
@@ -138,7 +138,7 @@ func TestADaemonOutOfDescriptorsIsStillRead(t *testing.T) {
 func TestStartsInALateAnswerAreCountedOnce(t *testing.T) {
 	f := newFixture(t)
 	c := f.collector(Settings{Interval: 50 * time.Millisecond})
-	c.patience = time.Millisecond
+	c.timeout = time.Millisecond
 	starts := make(chan int, 1)
 	c.hypervisor.survey = func(ctx context.Context) (libvirt.Survey, error) {
 		select {

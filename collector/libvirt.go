@@ -65,7 +65,7 @@ func (h *hypervisor) ask(p *pass) error {
 }
 
 func (h *hypervisor) take(p *pass) {
-	a, ok := h.question.take(p.patience)
+	a, ok := h.question.take(p.deadline)
 	if !ok {
 		return
 	}

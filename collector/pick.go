@@ -35,8 +35,8 @@ func (g *guests) pick(p *pass, h *hypervisor, state *guestState, candidates []Pr
 	return g.emulators[state.process.PID]
 }
 
-// noteStrangers counts against each QEMU that is not the process of a run that libvirt lists.
-func (g *guests) noteStrangers(h *hypervisor) {
+// noteUnlistedQEMUs counts against each QEMU that is not the process of a run that libvirt lists.
+func (g *guests) noteUnlistedQEMUs(h *hypervisor) {
 	if !h.answered {
 		return
 	}

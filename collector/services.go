@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
@@ -90,7 +91,7 @@ func (all *services) discover(p *pass, h *hypervisor) error {
 
 // read adds a service to the round, given what locating it came to.
 func (all *services) read(p *pass, h *hypervisor, s *service, process Process, err error) error {
-	name := "service:" + s.watch.Name
+	name := target.Service.Named(s.watch.Name).String()
 	if err == nil {
 		if err = s.update(p, process); gone(err) {
 			s.running = false
@@ -110,19 +111,19 @@ func (all *services) read(p *pass, h *hypervisor, s *service, process Process, e
 		p.explained[s.PID] = s.share()
 	}
 
-	target := s.target(p, name)
-	target.Unit = s.unit(p, all.resolver)
-	target.Readings = append(target.Readings, s.memoryReading(p))
-	if err = s.addDescriptors(p, &target); gone(err) {
+	sampled := s.target(p, name)
+	sampled.Unit = s.unit(p, all.resolver)
+	sampled.Readings = append(sampled.Readings, s.memoryReading(p))
+	if err = s.addDescriptors(p, &sampled); gone(err) {
 		err = nil
 	}
-	target.Readings = append(target.Readings, countReading("threads", s.threads, s.threadLimit(p)))
-	target.Readings = append(target.Readings, s.cpuReadings(p, h)...)
-	target.Answered, target.Silent = h.answered && h.serves(s.Process), h.silent && h.serves(s.Process)
-	if target.Answered {
-		target.Readings = append(target.Readings, h.responseReading())
+	sampled.Readings = append(sampled.Readings, countReading("threads", s.threads, s.threadLimit(p)))
+	sampled.Readings = append(sampled.Readings, s.cpuReadings(p, h)...)
+	sampled.Answered, sampled.Silent = h.answered && h.serves(s.Process), h.silent && h.serves(s.Process)
+	if sampled.Answered {
+		sampled.Readings = append(sampled.Readings, h.responseReading())
 	}
-	p.Targets = append(p.Targets, target)
+	p.Targets = append(p.Targets, sampled)
 	return err
 }
 

@@ -34,7 +34,7 @@ func (u *unitLookup) ask(p *pass, resolver UnitResolver, unit string) {
 
 // await reports whether a new answer has come.
 func (u *unitLookup) await(p *pass) bool {
-	a, ok := u.question.take(p.patience)
+	a, ok := u.question.take(p.deadline)
 	if ok {
 		u.answer = a
 	}

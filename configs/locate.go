@@ -47,7 +47,8 @@ func newSource(data []byte) source {
 				e.bare = string(value.Data)
 			}
 		} else {
-			if table, prefix = name, name; node.Kind == unstable.ArrayTable {
+			table, prefix = name, name
+			if node.Kind == unstable.ArrayTable {
 				seen[name]++
 				prefix = nthTable(name, seen[name])
 			}
@@ -81,7 +82,8 @@ func (s source) lineOf(path string) int {
 func (s source) line(number int) (text, table string) {
 	start := 0
 	for line := range bytes.Lines(s.data) {
-		if text = string(line); number <= 1 {
+		text = string(line)
+		if number <= 1 {
 			break
 		}
 		number, start = number-1, start+len(line)

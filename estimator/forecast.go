@@ -37,7 +37,7 @@ func project(found finding) projection {
 		return projection{window: w, line: line, widen: 1, margins: peakMargins(w, line)}
 	}
 	if found.shift > 0 {
-		w = mended(w, found.shift)
+		w = withShiftUndone(w, found.shift)
 	}
 	t := w.means(w.value, 2*blocks)
 	w = w.from(sort.SearchFloat64s(w.time, t.time[onset(t)]-t.span()/float64(2*t.len()-2)-resolution))
@@ -67,9 +67,9 @@ func project(found finding) projection {
 	return p
 }
 
-// mended moves the samples before a level shift to the present level. The block
+// withShiftUndone moves the samples before a level shift to the present level. The block
 // in which the shift lies is put on the line.
-func mended(w samples, shift float64) samples {
+func withShiftUndone(w samples, shift float64) samples {
 	at := sort.SearchFloat64s(w.time, shift)
 	reach := w.span() / blocks
 	from := max(sort.SearchFloat64s(w.time, shift-1.5*reach), 1)
@@ -118,18 +118,18 @@ func (p projection) forecast(limit float64) Forecast {
 	}
 	room := max(limit-p.line.at(now)-p.margins[1], 0)
 	wait := room / slope
-	doubt := p.doubt(wait)
-	// The part of the doubt that lies in the slope grows for a late crossing.
-	tilt := min(ninety*p.widen*p.line.slopeError(), doubt/(now+wait-p.line.time))
+	uncertainty := p.uncertainty(wait)
+	// The part of the uncertainty that lies in the slope grows for a late crossing.
+	tilt := min(ninety*p.widen*p.line.slopeError(), uncertainty/(now+wait-p.line.time))
 	f := Forecast{Estimate: wait, Low: p.earliest(wait), High: math.Inf(1)}
 	if tilt < slope {
-		f.High = wait + math.Hypot(doubt, p.margins[1]-p.margins[0])/(slope-tilt)
+		f.High = wait + math.Hypot(uncertainty, p.margins[1]-p.margins[0])/(slope-tilt)
 	}
 	return p.bent(f, room)
 }
 
-// doubt is how far the level may be from the line, after a wait.
-func (p projection) doubt(wait float64) float64 {
+// uncertainty is how far the level may be from the line, after a wait.
+func (p projection) uncertainty(wait float64) float64 {
 	ahead := p.window.now() + wait - p.line.time
 	noise := p.widen * p.line.scatter() * math.Sqrt(1/p.line.count+ahead*ahead/p.line.spread)
 	return ninety * max(noise, math.Sqrt(p.drift*wait*(1+wait/p.window.span())))
@@ -141,7 +141,7 @@ func (p projection) earliest(wait float64) float64 {
 	low, high := 0.0, wait
 	for range 40 {
 		middle := (low + high) / 2
-		if math.Hypot(p.doubt(middle), p.margins[2]-p.margins[1]) < p.line.slope*(wait-middle) {
+		if math.Hypot(p.uncertainty(middle), p.margins[2]-p.margins[1]) < p.line.slope*(wait-middle) {
 			low = middle
 		} else {
 			high = middle

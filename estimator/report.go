@@ -29,7 +29,7 @@ func tooFew(count int, settings Settings) Assessment {
 
 func (r report) assessment(found finding) Assessment {
 	if found.outcome != growing {
-		a := Assessment{Verdict: Stable, Reason: r.objection(found), Slope: r.rate(found.slope)}
+		a := Assessment{Verdict: Stable, Reason: r.whyStable(found), Slope: r.rate(found.slope)}
 		if found.outcome == levelled || found.outcome == shifted || found.outcome == slowing {
 			w := found.window
 			a.Slope = r.rate(w.from(w.index(1-cmp.Or(found.stalled/w.span(), 0.25))).levels(median, blocks).sen())
@@ -110,8 +110,8 @@ func (r report) growth(found finding, p projection, a Assessment) string {
 	return text + "; not explained by " + strings.Join(ruledOut[:last], ", ") + " or " + ruledOut[last] + "."
 }
 
-// objection says why a series is stable.
-func (r report) objection(found finding) string {
+// whyStable says why a series is stable.
+func (r report) whyStable(found finding) string {
 	w := found.window
 	over := "over the last " + r.length(w.span())
 	amount := r.settings.Unit.Amount(found.slope * w.span() * r.size)

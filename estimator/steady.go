@@ -36,7 +36,8 @@ func (j judge) steadied(s samples, known causes) finding {
 		}
 		if held.outcome != growing {
 			held = earlier
-			if held.window = s.from(end - earlier.window.len()); !j.goesOn(held) {
+			held.window = s.from(end - earlier.window.len())
+			if !j.goesOn(held) {
 				break
 			}
 		}

@@ -56,7 +56,8 @@ func (e *Etcd) Follow(ctx context.Context, changed func()) error {
 		}
 		update(func() {
 			for _, event := range batch.Events {
-				if key := strings.TrimPrefix(string(event.Kv.Key), e.prefix); event.Type == clientv3.EventTypeDelete {
+				key := strings.TrimPrefix(string(event.Kv.Key), e.prefix)
+				if event.Type == clientv3.EventTypeDelete {
 					view.remove(key)
 				} else {
 					view.put(key, event.Kv.Value, event.Kv.ModRevision)

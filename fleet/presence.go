@@ -64,7 +64,8 @@ func (e *Etcd) renew(ctx context.Context, client *clientv3.Client, lease clientv
 	life, end := context.WithCancel(clientv3.WithRequireLeader(client.Ctx()))
 	opened := context.AfterFunc(ctx, end)
 	stream, err := etcdserverpb.NewLeaseClient(client.ActiveConnection()).LeaseKeepAlive(life)
-	if opened(); err != nil {
+	opened()
+	if err != nil {
 		end()
 		return false, cmp.Or(ctx.Err(), err)
 	}

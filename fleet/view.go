@@ -149,7 +149,8 @@ func (v View) Admits(slot Slot) error {
 		if slices.Contains(held.Reserved, r) {
 			continue
 		}
-		if wanted[r.On] += r.Bytes; r.Outside {
+		wanted[r.On] += r.Bytes
+		if r.Outside {
 			if other := v.RelyingOn(r.On, slot.Holder); other != "" {
 				return Refusal(fmt.Sprintf("%s has reserved %s", other, r.On))
 			}

@@ -106,7 +106,8 @@ func migrationRequest(t inventory.Transfer, to address, channel inventory.Channe
 		params = append(params, streamParam(host))
 	}
 	if channel == inventory.NativeTLS {
-		if flags |= golibvirt.MigrateTLS; host != to.host && to.host != "" {
+		flags |= golibvirt.MigrateTLS
+		if host != to.host && to.host != "" {
 			params = append(params, textParam(golibvirt.MigrateParamTLSDestination, to.host))
 		}
 	}

@@ -34,7 +34,8 @@ type Disk struct {
 // Inspect reads a guest's needs.
 func (c *Client) Inspect(ctx context.Context, uuid string) (needs Needs, err error) {
 	guest, err := c.Inventory(ctx, uuid, inventory.Live)
-	if needs = needsOf(guest); err == nil && guest.Machine.Passthrough {
+	needs = needsOf(guest)
+	if err == nil && guest.Machine.Passthrough {
 		needs.hostCPU, err = c.HostCPU(ctx)
 	}
 	return needs, err

@@ -48,7 +48,8 @@ func withHost(uri, host string) (string, error) {
 // WayBack is self, or else ReturnURI under a name that this host's certificate has. It fails where a call from
 // this host shows that the peer would get no further. Other trouble may be this host's alone, and is left to Rehearse.
 func (c *Client) WayBack(ctx context.Context, self string) (uri string, err error) {
-	if uri = self; self == "" {
+	uri = self
+	if self == "" {
 		if uri, err = c.ReturnURI(ctx); err != nil {
 			return "", err
 		}

@@ -16,9 +16,9 @@ import (
 // runs the system's ssh, so that the operator's keys and settings apply.
 type tunnel struct {
 	net.Conn
-	ssh       *exec.Cmd
-	complaint lastWords
-	closing   sync.Once
+	ssh     *exec.Cmd
+	stderr  stderrTail
+	closing sync.Once
 }
 
 func (a address) dialSSH() (net.Conn, error) {
@@ -34,7 +34,7 @@ func (a address) dialSSH() (net.Conn, error) {
 		return nil, err
 	}
 	t := &tunnel{Conn: conn, ssh: exec.Command(cmp.Or(a.options.Get("command"), "ssh"), a.sshArguments()...)}
-	t.ssh.Stdin, t.ssh.Stdout, t.ssh.Stderr = far, far, &t.complaint
+	t.ssh.Stdin, t.ssh.Stdout, t.ssh.Stderr = far, far, &t.stderr
 	t.ssh.WaitDelay = time.Second
 	if err := t.ssh.Start(); err != nil {
 		conn.Close()
@@ -74,16 +74,16 @@ func (t *tunnel) Close() error {
 
 // explain adds what ssh said to err. The tunnel must be closed.
 func (t *tunnel) explain(err error) error {
-	if said := strings.TrimSpace(string(t.complaint)); said != "" {
+	if said := strings.TrimSpace(string(t.stderr)); said != "" {
 		return fmt.Errorf("%w; ssh said %q", err, said)
 	}
 	return err
 }
 
-// lastWords keeps the end of what is written to it.
-type lastWords []byte
+// stderrTail keeps the end of what is written to it.
+type stderrTail []byte
 
-func (w *lastWords) Write(p []byte) (int, error) {
+func (w *stderrTail) Write(p []byte) (int, error) {
 	const keep = 300
 	*w = append(*w, p...)
 	*w = (*w)[max(0, len(*w)-keep):]

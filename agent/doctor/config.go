@@ -23,7 +23,8 @@ func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
 	}
 	e.socket = cmp.Or(e.socket, e.findSocket())
 	status, owner, silence := e.askDaemon(ctx, e.socket)
-	if e.silence = silence; silence == nil {
+	e.silence = silence
+	if silence == nil {
 		e.daemon = &status
 	}
 	// A daemon of an earlier version does not say where its files are.

@@ -50,7 +50,8 @@ func examine(ctx context.Context, h host, request Request) Report {
 		e.note("config").add(Unknown, "the host cannot be checked without it", "see to the config first")
 	}
 	e.checkDaemon(e.note("daemon"))
-	if e.checkComeback(ctx, e.note("comeback")); !loaded {
+	e.checkComeback(ctx, e.note("comeback"))
+	if !loaded {
 		return e.report
 	}
 	for _, check := range []struct {

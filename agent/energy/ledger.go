@@ -80,7 +80,8 @@ func (l *ledger) open(now Clocks, c costs) error {
 
 // close ends the open sleep, which with 0 seconds did not take place.
 func (l *ledger) close(slept float64) error {
-	if e := l.Open; slept > 0 {
+	e := l.Open
+	if slept > 0 {
 		l.Sleeps++
 		l.Seconds += slept
 		l.SavedJoules += costs{IdleWatts: e.IdleWatts, SleepWatts: e.SleepWatts, WakeWatts: e.WakeWatts, WakeTime: e.WakeTime}.Saved(slept)

@@ -57,7 +57,8 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 	if asked != s.solved {
 		s.solved, s.timeout = asked, asked.costs.Timeout(ctx, view.Arrivals, asked.maxWait, asked.least)
 	}
-	if s.into = host.state(); view.Due && settings.OffWhenDue {
+	s.into = host.state()
+	if view.Due && settings.OffWhenDue {
 		s.into = power.Off
 	}
 
@@ -70,7 +71,8 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 		s.idleSince = now
 	}
 	s.idle, s.starts, s.idleFor = len(state.InUse) == 0, view.Starts, now-s.idleSince
-	if state.IdleFor = s.idleFor; s.idle {
+	state.IdleFor = s.idleFor
+	if s.idle {
 		state.Obstacles = slices.Concat(view.Gates, host.Unable(ctx, s.into, false))
 	}
 	for _, why := range s.pause {

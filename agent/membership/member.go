@@ -111,7 +111,8 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 		return nil, err
 	}
 	life, end := context.WithCancel(context.Background())
-	if m.end = end; config.FleetLock != "" {
+	m.end = end
+	if config.FleetLock != "" {
 		m.lock = fleet.NewLock(m.settings())
 	} else {
 		m.etcd = fleet.NewEtcd(m.settings())

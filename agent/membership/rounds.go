@@ -44,7 +44,8 @@ func (m *Member) beat(ctx context.Context) {
 	if (err == nil) != (m.silence == nil) {
 		m.nudge()
 	}
-	if m.silence = err; err == nil {
+	m.silence = err
+	if err == nil {
 		m.everHeard = true
 	}
 }

@@ -22,7 +22,8 @@ func (out output) fleet(f *api.FleetStanding) {
 	if f.Reachable == nil {
 		return
 	}
-	if out.gauge(fleetReachable, oneIf(*f.Reachable), f.Group); !*f.Reachable {
+	out.gauge(fleetReachable, oneIf(*f.Reachable), f.Group)
+	if !*f.Reachable {
 		return
 	}
 	out.gauge(fleetSpare, f.SpareBytes, f.Group)

@@ -45,7 +45,8 @@ func (p plot) chart(now float64) chart.Chart {
 		line, band := forecast.Fan(now, ahead, level/unit, limit/unit)
 		c.Lines, c.Bands = append(c.Lines, line), append(c.Bands, band)
 	}
-	if name := "limit, " + p.Unit.Amount(limit); showsLimit {
+	name := "limit, " + p.Unit.Amount(limit)
+	if showsLimit {
 		c.Lines = append(c.Lines, chart.Line{Name: name, X: []float64{start, now + ahead}, Y: []float64{limit / unit, limit / unit}, Colour: chart.Black})
 	} else if p.Limit != nil {
 		c.Lines = append(c.Lines, chart.Line{Name: name + " (off the chart)", Colour: chart.Black})

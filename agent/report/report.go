@@ -198,7 +198,8 @@ func (r *Report) addLifetimes(outlooks []api.Outlook) {
 func (r *Report) addHistory(history api.History) {
 	r.Outcomes, r.Actions = map[string]int{}, excerpt[action]{Shown: []action{}, Total: len(history.Actions)}
 	for i, a := range history.Actions {
-		if r.Outcomes[a.Outcome]++; i >= mostActions {
+		r.Outcomes[a.Outcome]++
+		if i >= mostActions {
 			continue
 		}
 		guests := slices.Clone(a.Guests)

@@ -49,7 +49,8 @@ func (r *Report) aging() (blocks []block) {
 		}
 		signals.Rows = append(signals.Rows, []cell{text(s.Target), text(resource(s.Signal)), since, text("+" + rate(s)), text(s.Unit.Amount(s.Value), limit), left})
 	}
-	if blocks = []block{{Table: signals, Note: aging.rest("status")}}; aging.Total == 0 {
+	blocks = []block{{Table: signals, Note: aging.rest("status")}}
+	if aging.Total == 0 {
 		blocks = oneLine("Nothing is seen to age.")
 	}
 	for _, p := range r.Plots {

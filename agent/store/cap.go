@@ -196,7 +196,8 @@ func (s *Samples) estimate(f *flush) (size int64, err error) {
 		for _, p := range f.parts {
 			passed += p.bulk()
 			steps := passed / step
-			if passed %= step; steps == 0 {
+			passed %= step
+			if steps == 0 {
 				continue
 			}
 			if err := p.load(file, &h); err != nil {

@@ -53,7 +53,8 @@ func (s *Samples) Flush(now Moment) error {
 	if closed {
 		return errClosed
 	}
-	if s.cutoff = math.Inf(-1); retention > 0 && !math.IsNaN(now.Host) {
+	s.cutoff = math.Inf(-1)
+	if retention > 0 && !math.IsNaN(now.Host) {
 		s.cutoff = now.Host - retention.Seconds()
 	}
 	return s.flush()
@@ -197,7 +198,8 @@ func (s *Samples) writeParts(file *records, f *flush) error {
 				err = s.fold(file, f, p, &h)
 			}
 		} else if len(p.points) > 0 {
-			if logged = append(logged, p); !p.indexed {
+			logged = append(logged, p)
+			if !p.indexed {
 				err = file.put(kindIndex, p.id, encodeIndex(p.key, p.newest, p.index))
 			}
 		}

@@ -145,7 +145,8 @@ func (j *Journal) commit(extra ...section) error {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.unwritable = err; err == nil {
+	j.unwritable = err
+	if err == nil {
 		for _, s := range sections {
 			s.saved()
 		}

@@ -111,7 +111,8 @@ func (s *Samples) Read(key SeriesKey, into []Point) []Point {
 	s.mu.Lock()
 	one, closed := s.series[key], s.closed
 	s.mu.Unlock()
-	if into = into[:0]; one == nil || closed {
+	into = into[:0]
+	if one == nil || closed {
 		return into
 	}
 	into = s.readStored(one, into)

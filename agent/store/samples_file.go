@@ -46,7 +46,8 @@ func OpenSamples(dir string, settings SampleSettings) (*Samples, []Notice, error
 	if s.loss != nil {
 		notices, s.loss = append(notices, Notice{samplesDamaged, s.loss.Error()}), nil
 	}
-	if s.report(err); err != nil {
+	s.report(err)
+	if err != nil {
 		notices = append(notices, Notice{storageUnavailable, s.fault.Error()})
 	}
 	return s, notices, nil

@@ -129,7 +129,8 @@ func saveTiers(file *records, id uint64, h *history, x *index) (err error) {
 			continue
 		}
 		data := encodeSamples(points)
-		if x.sizes[i] = uint64(len(data)); len(data) == 0 {
+		x.sizes[i] = uint64(len(data))
+		if len(data) == 0 {
 			err = file.delete(kindTier+byte(i), id)
 		} else {
 			err = file.put(kindTier+byte(i), id, data)

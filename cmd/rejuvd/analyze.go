@@ -9,16 +9,18 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"rejuvd/internal/analysis"
 	"rejuvd/internal/chart"
 	"rejuvd/internal/promquery"
-	"rejuvd/internal/table"
+	"rejuvd/internal/safetext"
+	"rejuvd/internal/seriesfile"
 )
 
 func newAnalyzeCommand() *cobra.Command {
 	var (
-		format    table.Format
-		selection table.Selection
-		options   analysisOptions
+		format    seriesfile.Format
+		selection seriesfile.Selection
+		options   analysis.Options
 		query     promquery.Query
 		plotPath  string
 		asJSON    bool
@@ -43,15 +45,16 @@ describe it are needed only when a message asks for one.`,
 			if err := chart.CheckPath(plotPath); plotted && err != nil {
 				return inputError{err}
 			}
-			analyses, err := interruptible(cmd.Context(), func() ([]analysis, error) {
+			analyses, err := interruptible(cmd.Context(), func() ([]analysis.Result, error) {
 				if len(args) == 0 {
 					return analyzePrometheus(cmd, query, options)
 				}
-				series, err := readTable(cmd, args[0], format, func(t *table.Table) ([]table.Series, error) { return t.Series(selection) })
+				series, err := readTable(cmd, args[0], format, func(t *seriesfile.Table) ([]seriesfile.Series, error) { return t.Series(selection) })
 				if err != nil {
 					return nil, err
 				}
-				return analyzeAll(series, options)
+				analyses, err := analysis.Judge(series, options)
+				return analyses, asBadInput(err)
 			})
 			if err != nil {
 				return err
@@ -69,7 +72,7 @@ describe it are needed only when a message asks for one.`,
 	}
 	cmd.Flags().SortFlags = false
 	addSingleFlag(cmd, &selection.Column, "column", "judge only this column or series, by `NAME` or by number from 1")
-	options.addFlags(cmd)
+	addAnalysisFlags(cmd, &options)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.Flags().StringVar(&plotPath, "plot", "", "draw the worst series into this `FILE`, an .svg or a .png")
 	addPrometheusFlags(cmd, &query)
@@ -98,9 +101,9 @@ func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error
 }
 
 // readTable opens a file, or standard input for "-", and tells the user whatever take skipped or assumed.
-func readTable[T any](cmd *cobra.Command, path string, format table.Format, take func(*table.Table) (T, error)) (taken T, err error) {
+func readTable[T any](cmd *cobra.Command, path string, format seriesfile.Format, take func(*seriesfile.Table) (T, error)) (taken T, err error) {
 	var input io.Reader
-	name := printable(path)
+	name := safetext.Printable(path)
 	fail := func(err error) error {
 		if pathError := new(fs.PathError); errors.As(err, &pathError) {
 			err = pathError.Err
@@ -117,7 +120,7 @@ func readTable[T any](cmd *cobra.Command, path string, format table.Format, take
 		defer file.Close()
 		input = file
 	}
-	t, err := table.Read(input, format)
+	t, err := seriesfile.Read(input, format)
 	if err != nil {
 		return taken, fail(err)
 	}

@@ -3,14 +3,13 @@ package main
 import (
 	"errors"
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"rejuvd/internal/table"
+	"rejuvd/internal/analysis"
+	"rejuvd/internal/seriesfile"
 	"rejuvd/internal/units"
 )
 
@@ -63,14 +62,14 @@ func addSingleFlag(cmd *cobra.Command, target *string, name, usage string) {
 }
 
 // addFormatFlags adds the flags that any table may need.
-func addFormatFlags(cmd *cobra.Command, format *table.Format) {
+func addFormatFlags(cmd *cobra.Command, format *seriesfile.Format) {
 	addChoiceFlag(cmd, &format.Separator, "separator", "the `MARK` between cells",
 		[]choice[byte]{{"comma", ','}, {"semicolon", ';'}, {"tab", '\t'}, {"pipe", '|'}, {"space", ' '}})
 	addChoiceFlag(cmd, &format.Decimal, "decimal", "the decimal `MARK`", []choice[byte]{{"point", '.'}, {"comma", ','}})
 }
 
 // addSelectionFlags adds the flags that a table of series may need.
-func addSelectionFlags(cmd *cobra.Command, selection *table.Selection) {
+func addSelectionFlags(cmd *cobra.Command, selection *seriesfile.Selection) {
 	addSingleFlag(cmd, &selection.By, "by", "the `COLUMN` whose values tell several series apart, or none")
 	cmd.Flags().StringVar(&selection.Time, "time", "", "the `COLUMN` that holds the time")
 	addSpanFlag(cmd, "interval", "the `DURATION` between samples, for a file with no times",
@@ -83,45 +82,13 @@ func addSelectionFlags(cmd *cobra.Command, selection *table.Selection) {
 	cmd.MarkFlagsMutuallyExclusive("time", "interval")
 }
 
-// analysisOptions are what the user knows of the series, wherever those come from.
-type analysisOptions struct {
-	// limit is nil if none was given.
-	limit *givenLimit
-	// bytesPerValue is 0 if no unit was given.
-	bytesPerValue float64
-	// direction is 1 for up, -1 for down and 0 to go by the name.
-	direction int
-}
-
-// givenLimit is in its unit, or in each column's own if that is units.Plain.
-type givenLimit struct {
-	text   string
-	amount float64
-	unit   units.Unit
-}
-
-func (o *analysisOptions) addFlags(cmd *cobra.Command) {
+func addAnalysisFlags(cmd *cobra.Command, o *analysis.Options) {
 	cmd.Flags().Func("limit", "the `AMOUNT` at which the resource runs out: a number in the column's unit, or one like 2GiB or 90%; for a falling column, a floor",
 		func(text string) (err error) {
-			o.limit, err = parseGivenLimit(text)
+			o.Limit, err = analysis.ParseLimit(text)
 			return err
 		})
-	addChoiceFlag(cmd, &o.bytesPerValue, "unit", "the `UNIT` of a column of memory",
+	addChoiceFlag(cmd, &o.BytesPerValue, "unit", "the `UNIT` of a column of memory",
 		[]choice[float64]{{"bytes", 1}, {"KiB", 1 << 10}, {"MiB", 1 << 20}, {"GiB", 1 << 30}, {"kB", 1e3}, {"MB", 1e6}, {"GB", 1e9}})
-	addChoiceFlag(cmd, &o.direction, "direction", "the `WAY` values move as the resource is used", []choice[int]{{"up", 1}, {"down", -1}})
-}
-
-func parseGivenLimit(text string) (*givenLimit, error) {
-	number, isPercent := strings.CutSuffix(strings.TrimSpace(text), "%")
-	if amount, err := strconv.ParseFloat(number, 64); err == nil && amount >= 0 && !math.IsInf(amount, 0) {
-		if isPercent {
-			return &givenLimit{text, amount / 100, units.Ratio}, nil
-		}
-		return &givenLimit{text, amount, units.Plain}, nil
-	}
-	amount, err := units.ParseSize(text)
-	if err != nil {
-		return nil, errors.New("write a number that is not negative, a size like 2GiB, or a share like 90%")
-	}
-	return &givenLimit{text, amount, units.Bytes}, nil
+	addChoiceFlag(cmd, &o.Direction, "direction", "the `WAY` values move as the resource is used", []choice[int]{{"up", 1}, {"down", -1}})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"rejuvd/internal/analysis"
 	"rejuvd/internal/promquery"
 )
 
@@ -42,7 +43,7 @@ func checkAnalyzeSource(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func analyzePrometheus(cmd *cobra.Command, query promquery.Query, options analysisOptions) ([]analysis, error) {
+func analyzePrometheus(cmd *cobra.Command, query promquery.Query, options analysis.Options) ([]analysis.Result, error) {
 	series, notes, err := promquery.Fetch(cmd.Context(), query)
 	for _, note := range notes {
 		cmd.PrintErrln("rejuvd:", note)
@@ -55,6 +56,6 @@ func analyzePrometheus(cmd *cobra.Command, query promquery.Query, options analys
 	case err != nil:
 		return nil, inputError{err}
 	}
-	analyses, err := analyzeAll(series, options)
-	return worstFirst(analyses), err
+	analyses, err := analysis.Judge(series, options)
+	return analysis.WorstFirst(analyses), asBadInput(err)
 }

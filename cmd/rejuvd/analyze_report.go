@@ -1,13 +1,16 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"math"
 	"strconv"
 
+	"github.com/spf13/cobra"
+
 	"rejuvd/agent/api"
 	"rejuvd/estimator"
+	"rejuvd/internal/analysis"
+	"rejuvd/internal/chart"
 	"rejuvd/internal/units"
 )
 
@@ -45,37 +48,37 @@ type mannKendallJSON struct {
 	SenSlope *float64 `json:"sen_slope_per_second"`
 }
 
-func newAnalysisJSON(analyses []analysis) analysisJSON {
+func newAnalysisJSON(analyses []analysis.Result) analysisJSON {
 	entries := make([]seriesJSON, len(analyses))
 	for i, a := range analyses {
 		test := estimator.MannKendall(a.Time, a.Value)
 		entries[i] = seriesJSON{
-			Name: a.Name, Samples: len(a.Value), First: a.Value[0], Last: a.Value[len(a.Value)-1], SpanSeconds: a.span(),
+			Name: a.Name, Samples: len(a.Value), First: a.Value[0], Last: a.Value[len(a.Value)-1], SpanSeconds: a.Span(),
 			Falls: a.Falls, Verdict: a.Verdict, Reason: a.Reason,
-			SlopePerSecond: a.inColumnUnit(a.Slope), ExhaustedIn: api.NewForecast(a.Forecast),
+			SlopePerSecond: a.InColumnUnit(a.Slope), ExhaustedIn: api.NewForecast(a.Forecast),
 			MannKendall: mannKendallJSON{test.S, test.Variance, test.Z, test.P, api.Finite(test.SenSlope)},
 		}
-		if a.limited {
+		if a.Limited {
 			entries[i].Limit = &a.Limit
 		}
 		if cause := a.Attribution; cause != nil {
-			entries[i].Attribution = &attributionJSON{a.inColumnUnit(cause.PerLoadSecond), a.inColumnUnit(cause.PerStart)}
+			entries[i].Attribution = &attributionJSON{a.InColumnUnit(cause.PerLoadSecond), a.InColumnUnit(cause.PerStart)}
 		}
 	}
 	return analysisJSON{entries}
 }
 
 // printAnalyses writes a table with the worst first, and then the reason for each verdict.
-func printAnalyses(out io.Writer, analyses []analysis) error {
-	analyses = worstFirst(analyses)
+func printAnalyses(out io.Writer, analyses []analysis.Result) error {
+	analyses = analysis.WorstFirst(analyses)
 	rows := []row{{cells: []string{"SERIES", "VERDICT", "SAMPLES", "OVER", "FIRST", "LAST", "RATE", "RUNS OUT"}}}
 	for _, a := range analyses {
 		rate, aging := "-", a.Verdict == estimator.Aging
 		if aging {
-			rate = a.Unit.RateOver(math.Copysign(a.Slope, a.gain), a.Time[len(a.Time)-1]-a.Since)
+			rate = a.Unit.RateOver(math.Copysign(a.Slope, a.Gain), a.Time[len(a.Time)-1]-a.Since)
 		}
-		rows = append(rows, row{alarming: aging, cells: []string{a.Name, string(a.Verdict), strconv.Itoa(len(a.Value)), units.Span(a.span()),
-			a.amount(a.Value[0]), a.amount(a.Value[len(a.Value)-1]), rate, timeLeft(api.NewForecast(a.Forecast))}})
+		rows = append(rows, row{alarming: aging, cells: []string{a.Name, string(a.Verdict), strconv.Itoa(len(a.Value)), units.Span(a.Span()),
+			a.Amount(a.Value[0]), a.Amount(a.Value[len(a.Value)-1]), rate, timeLeft(api.NewForecast(a.Forecast))}})
 	}
 	report := newPage(out)
 	report.table(rows)
@@ -85,26 +88,21 @@ func printAnalyses(out io.Writer, analyses []analysis) error {
 		}
 		report.line("%s: %s", a.Name, a.Reason)
 		if a.Verdict == estimator.Aging {
-			report.line("  %s", a.outlook())
+			report.line("  %s", a.Outlook())
 		}
 	}
 	return report.flush()
 }
 
-func (a *analysis) amount(value float64) string { return a.Unit.Amount(value * math.Abs(a.gain)) }
+const mostPlotted = 4
 
-// outlook is the forecast for an aging series, in a sentence.
-func (a *analysis) outlook() string {
-	f := a.Forecast
-	switch {
-	case f == nil && a.limited:
-		return fmt.Sprintf("It does not reach %s in any time that can be forecast.", a.amount(a.Limit))
-	case f == nil:
-		return "For a forecast, give the value at which it runs out with --limit."
-	case a.alwaysPastLimit():
-		return fmt.Sprintf("It has been past %s since the first sample; is that the limit that you meant?", a.amount(a.Limit))
-	case f.Estimate <= 0:
-		return fmt.Sprintf("It has reached %s already.", a.amount(a.Limit))
+func plotAnalyses(cmd *cobra.Command, path string, analyses []analysis.Result) error {
+	if len(analyses) > mostPlotted {
+		cmd.PrintErrf("rejuvd: the plot shows the worst %d of %d series\n", mostPlotted, len(analyses))
 	}
-	return fmt.Sprintf("It reaches %s %s, counted from the last sample; the range is a 90%% interval.", a.amount(a.Limit), timeLeft(api.NewForecast(f)))
+	var charts []chart.Chart
+	for _, a := range analysis.WorstFirst(analyses)[:min(len(analyses), mostPlotted)] {
+		charts = append(charts, a.Chart())
+	}
+	return chart.Save(path, charts...)
 }

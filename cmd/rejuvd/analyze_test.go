@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"rejuvd/estimator"
-	"rejuvd/internal/table"
+	"rejuvd/internal/analysis"
+	"rejuvd/internal/seriesfile"
 )
 
 func analyzeInput(t *testing.T, input string, args ...string) (status int, stdout, stderr string) {
@@ -131,9 +132,9 @@ func TestAnalyzeReadsAnExport(t *testing.T) {
 }
 
 func TestAnalyzeGivesAttributionInTheColumnsUnit(t *testing.T) {
-	inKiB := analysis{Series: table.Series{Time: []float64{0}, Value: []float64{1}}, gain: -1024}
+	inKiB := analysis.Result{Series: seriesfile.Series{Time: []float64{0}, Value: []float64{1}}, Gain: -1024}
 	inKiB.Attribution = &estimator.Attribution{PerStart: 3072}
-	if got := newAnalysisJSON([]analysis{inKiB}).Series[0].Attribution; got == nil || *got != (attributionJSON{PerStart: 3}) {
+	if got := newAnalysisJSON([]analysis.Result{inKiB}).Series[0].Attribution; got == nil || *got != (attributionJSON{PerStart: 3}) {
 		t.Errorf("attribution is %+v, want 3 for each start", got)
 	}
 }
@@ -228,5 +229,18 @@ func TestRepeatedFlagsAreRefused(t *testing.T) {
 		"model server --params a --params b", "model server --by technique=cold --by clock_memory=resume",
 	} {
 		runCommand(t, "", strings.Fields(line)...).want(t, 2, "only once")
+	}
+}
+
+func TestAnalyzePlotsTheWorstFew(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "plot.svg")
+	input := strings.ReplaceAll(leakTable("time,cache,used,free"), "\n", ",1,1\n")
+	status, _, stderr := analyzeInput(t, strings.Replace(input, ",1,1", ",one,last", 1), "-", "--plot", path)
+	svg, err := os.ReadFile(path)
+	if status != 0 || err != nil || !strings.Contains(stderr, "worst 4 of 5") {
+		t.Fatalf("status %d, %v: %s", status, err, stderr)
+	}
+	if first, second := strings.Index(string(svg), "free: aging"), strings.Index(string(svg), "used: aging"); first < 0 || second < first {
+		t.Errorf("the titles are at %d and %d", first, second)
 	}
 }

@@ -20,10 +20,10 @@ import (
 )
 
 const (
-	demoLimit    = 128 << 20
-	demoPatience = 3 * time.Minute
-	leakyTarget  = "service:" + leakyRole
-	busyTarget   = "service:" + busyRole
+	demoLimit   = 128 << 20
+	demoTimeout = 3 * time.Minute
+	leakyTarget = "service:" + leakyRole
+	busyTarget  = "service:" + busyRole
 )
 
 func newDemoCommand() *cobra.Command {
@@ -91,7 +91,7 @@ type narrator struct {
 func (n *narrator) tell(ctx context.Context) error {
 	n.page.line("Two child processes may use 128 MiB each. One leaks; the other is busy, and frees what it takes.")
 	n.page.line("The agent is not told which is which. It samples them five times a second, where a real host needs hours.")
-	for time.Since(n.start) < demoPatience {
+	for time.Since(n.start) < demoTimeout {
 		if err := n.page.flush(); err != nil {
 			return err
 		}
@@ -113,7 +113,7 @@ func (n *narrator) tell(ctx context.Context) error {
 		}
 		n.tellStatus(status)
 	}
-	return fmt.Errorf("the agent cured nothing within %v", demoPatience)
+	return fmt.Errorf("the agent cured nothing within %v", demoTimeout)
 }
 
 func (n *narrator) tellStatus(status api.Status) {

@@ -7,13 +7,13 @@ import (
 
 	"rejuvd/estimator/lifetime"
 	"rejuvd/internal/chart"
-	"rejuvd/internal/table"
+	"rejuvd/internal/seriesfile"
 	"rejuvd/model/phasetype"
 )
 
 func newFitCommand() *cobra.Command {
 	var (
-		format   table.Format
+		format   seriesfile.Format
 		asJSON   bool
 		plotPath string
 	)
@@ -65,7 +65,7 @@ type lifetimeFit struct {
 	unitSeconds float64
 }
 
-func fitLifetimes(t *table.Table) (f lifetimeFit, err error) {
+func fitLifetimes(t *seriesfile.Table) (f lifetimeFit, err error) {
 	runs, err := t.Lifetimes()
 	if err != nil {
 		return f, err

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/safetext"
 )
 
 const (
@@ -24,7 +25,7 @@ func follow(cmd *cobra.Command, client *api.Client, action api.Action) (api.Acti
 		for _, guest := range action.Guests {
 			if progress := guest.Progress(); guest.Stage != "waiting" && shown[guest.Name] != progress {
 				shown[guest.Name] = progress
-				cmd.PrintErrln(printable("  " + progress))
+				cmd.PrintErrln(safetext.Printable("  " + progress))
 			}
 		}
 		if action.EndedAt != nil || action.Phase == rebooting {

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/safetext"
 	"rejuvd/internal/units"
 )
 
@@ -25,7 +26,7 @@ func newHoldCommand() *cobra.Command {
 			}
 			if len(words) > 0 && request.For == "" {
 				if span, err := units.ParseDuration(words[0]); err == nil && span > 0 {
-					return badInput("%q would be taken as the reason for a hold that never ends; write --for %[1]s, or use --reason", printable(words[0]))
+					return badInput("%q would be taken as the reason for a hold that never ends; write --for %[1]s, or use --reason", safetext.Printable(words[0]))
 				}
 			}
 			request.Reason = cmp.Or(request.Reason, strings.Join(words, " "))

@@ -26,6 +26,14 @@ func badInput(format string, args ...any) error {
 	return inputError{fmt.Errorf(format, args...)}
 }
 
+// asBadInput keeps nil as nil.
+func asBadInput(err error) error {
+	if err == nil {
+		return nil
+	}
+	return inputError{err}
+}
+
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends a command that is slow to honour the first.

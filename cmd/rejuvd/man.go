@@ -67,7 +67,8 @@ func asMarkdown(help string) string {
 		if indented != wasIndented {
 			text.WriteString("\n")
 		}
-		if wasIndented = indented; indented {
+		wasIndented = indented
+		if indented {
 			text.WriteString("    " + line)
 		} else {
 			text.WriteString(markup.Replace(line))

@@ -2,9 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -14,7 +14,9 @@ import (
 
 	"rejuvd/internal/chart"
 	"rejuvd/internal/params"
+	"rejuvd/internal/safetext"
 	"rejuvd/internal/suggest"
+	"rejuvd/internal/sweep"
 	"rejuvd/model"
 )
 
@@ -24,60 +26,17 @@ type publishedModel struct {
 	keys          string
 	results       []params.Field
 	headline      []string
-	pose          func(file params.File, settings []string) (modelProblem, error)
-}
-
-// modelProblem is a model with its parameters set.
-type modelProblem struct {
-	param func(key string) (params.Field, error)
-	solve func(context.Context) (modelSolution, error)
-}
-
-type modelSolution struct {
-	fields []params.Field
-	json   json.RawMessage
+	pose          sweep.Model
 }
 
 func newModel[Params, Result any](name, summary string, defaults func() Params,
 	solve func(context.Context, Params) (Result, error), headline ...string,
 ) publishedModel {
-	pose := func(file params.File, settings []string) (modelProblem, error) {
-		p := defaults()
-		err := params.Apply(&p, file)
-		for i := 0; err == nil && i < len(settings); i++ {
-			err = params.Set(&p, settings[i])
-		}
-		if err != nil {
-			return modelProblem{}, badInput("%s", printable(err.Error()))
-		}
-		return modelProblem{
-			param: func(key string) (params.Field, error) { return params.Find(&p, key) },
-			solve: func(ctx context.Context) (modelSolution, error) {
-				return newModelSolution(interruptible(ctx, func() (Result, error) { return solve(ctx, p) }))
-			},
-		}, nil
-	}
 	return publishedModel{
-		name: name, summary: summary, headline: headline, pose: pose, results: params.Fields(new(Result)),
+		name: name, summary: summary, headline: headline, pose: sweep.NewModel(defaults, solve), results: params.Fields(new(Result)),
 		keys: "Keys, with the paper's values:\n" + params.Describe(new(defaults()), true) +
 			"\nResults:\n" + params.Describe(new(Result), false),
 	}
-}
-
-func newModelSolution[Result any](result Result, err error) (modelSolution, error) {
-	switch {
-	case errors.Is(err, context.Canceled):
-		return modelSolution{}, errInterrupted
-	case errors.As(err, new(*model.ParamError)):
-		return modelSolution{}, inputError{err}
-	case err != nil:
-		return modelSolution{}, err
-	}
-	encoded, err := json.Marshal(result)
-	if err != nil {
-		return modelSolution{}, fmt.Errorf("%w: a result is not a finite number; try less extreme values", model.ErrNotConverged)
-	}
-	return modelSolution{params.Fields(&result), encoded}, nil
 }
 
 func newModelCommand() *cobra.Command {
@@ -123,7 +82,7 @@ func unknownModel(models []publishedModel, typed string) error {
 type modelFlags struct {
 	paramsPath, plotPath string
 	settings, shown      []string
-	sweep                sweepFlags
+	sweep                sweep.Spec
 	asJSON, asCSV        bool
 }
 
@@ -145,10 +104,10 @@ func (m publishedModel) command() *cobra.Command {
 	flags.SortFlags = false
 	addSingleFlag(cmd, &f.paramsPath, "params", "read keys from `FILE`, JSON or TOML of up to 256 KiB; - is standard input")
 	flags.StringArrayVar(&f.settings, "set", nil, "set one `KEY=VALUE`, after the file; may be repeated")
-	flags.StringArrayVar(&f.sweep.along, "sweep", nil, "solve along `KEY=FROM:TO`, or KEY=A,B,C; if repeated, the keys move together")
-	flags.IntVar(&f.sweep.points, "points", 0, "sweep `N` evenly spaced values, in place of about 20 round ones")
-	flags.BoolVar(&f.sweep.log, "log", false, "space the sweep by ratios, and plot it on a logarithmic axis")
-	addSingleFlag(cmd, &f.sweep.by, "by", "repeat the sweep for each of `KEY=A,B,C`, as a curve of its own")
+	flags.StringArrayVar(&f.sweep.Along, "sweep", nil, "solve along `KEY=FROM:TO`, or KEY=A,B,C; if repeated, the keys move together")
+	flags.IntVar(&f.sweep.Points, "points", 0, "sweep `N` evenly spaced values, in place of about 20 round ones")
+	flags.BoolVar(&f.sweep.Log, "log", false, "space the sweep by ratios, and plot it on a logarithmic axis")
+	addSingleFlag(cmd, &f.sweep.By, "by", "repeat the sweep for each of `KEY=A,B,C`, as a curve of its own")
 	flags.StringSliceVar(&f.shown, "show", nil, "print and plot only these `RESULTS` (a sweep's default: "+strings.Join(m.headline, ",")+")")
 	flags.StringVar(&f.plotPath, "plot", "", "draw the sweep in `FILE`, whose name ends in .svg or .png")
 	flags.BoolVar(&f.asCSV, "csv", false, "print CSV, with every result unless --show picks some")
@@ -165,11 +124,11 @@ func (m publishedModel) run(cmd *cobra.Command, f modelFlags) error {
 	if err != nil {
 		return err
 	}
-	sweep, err := m.planSweep(file, f.settings, f.sweep)
+	s, err := m.pose.Plan(file, f.settings, f.sweep)
 	if err != nil {
-		return err
+		return inputError{err}
 	}
-	if err := sweep.solve(cmd.Context(), cmd.ErrOrStderr()); err != nil {
+	if err := solveSweep(cmd.Context(), s, cmd.ErrOrStderr()); err != nil {
 		return err
 	}
 	shown := f.shown
@@ -178,23 +137,36 @@ func (m publishedModel) run(cmd *cobra.Command, f modelFlags) error {
 	}
 	switch out := cmd.OutOrStdout(); {
 	case f.asJSON:
-		err = sweep.writeJSON(out)
+		err = writeSweepJSON(out, s)
 	case f.asCSV:
-		err = sweep.writeCSV(out, f.shown)
-	case len(sweep.points[0].params) == 0:
-		err = sweep.points[0].solution.print(out, f.shown)
+		err = writeSweepCSV(out, s, f.shown)
+	case len(s.Points[0].Params) == 0:
+		err = printSolution(out, s.Points[0].Solution, f.shown)
 	default:
-		err = sweep.print(out, shown)
+		err = printSweep(out, s, shown)
 	}
 	if err != nil || f.plotPath == "" {
 		return err
 	}
-	return chart.Save(f.plotPath, sweep.charts(m.name, shown)...)
+	return chart.Save(f.plotPath, s.Charts(m.name, shown)...)
+}
+
+func solveSweep(ctx context.Context, s sweep.Sweep, progressOut io.Writer) error {
+	progress := startSolveProgress(progressOut)
+	defer progress.stop()
+	_, err := interruptible(ctx, func() (struct{}, error) { return struct{}{}, s.Solve(ctx, progress.report) })
+	switch {
+	case errors.Is(err, context.Canceled):
+		return errInterrupted
+	case errors.As(err, new(*model.ParamError)):
+		return inputError{err}
+	}
+	return err
 }
 
 func (m publishedModel) checkFlags(cmd *cobra.Command, f modelFlags) error {
 	for _, flag := range []string{"plot", "points", "log"} {
-		if cmd.Flags().Changed(flag) && len(f.sweep.along) == 0 {
+		if cmd.Flags().Changed(flag) && len(f.sweep.Along) == 0 {
 			return fmt.Errorf("--%s needs --sweep KEY=FROM:TO", flag)
 		}
 	}
@@ -202,8 +174,8 @@ func (m publishedModel) checkFlags(cmd *cobra.Command, f modelFlags) error {
 	if err := chart.CheckPath(f.plotPath); plots && err != nil {
 		return err
 	}
-	if cmd.Flags().Changed("points") && (f.sweep.points < 2 || f.sweep.points > mostSweepPoints) {
-		return fmt.Errorf("--points must be from 2 to %d", mostSweepPoints)
+	if cmd.Flags().Changed("points") && (f.sweep.Points < 2 || f.sweep.Points > sweep.MaxPoints) {
+		return fmt.Errorf("--points must be from 2 to %d", sweep.MaxPoints)
 	}
 	if cmd.Flags().Changed("params") && f.paramsPath == "" {
 		return errors.New("--params needs a file's name")
@@ -242,7 +214,7 @@ func readParams(cmd *cobra.Command, path string) (file params.File, err error) {
 		err = pathError.Err
 	}
 	if err != nil {
-		return file, badInput("%s", printable(path+": "+err.Error()))
+		return file, badInput("%s", safetext.Printable(path+": "+err.Error()))
 	}
 	return file, nil
 }

@@ -4,15 +4,10 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"io"
-	"slices"
 	"strings"
 
 	"rejuvd/internal/params"
-)
-
-const (
-	shownDigits = 6
-	allDigits   = -1
+	"rejuvd/internal/sweep"
 )
 
 func listModels(out io.Writer, models []publishedModel, asJSON bool) error {
@@ -38,28 +33,15 @@ func listModels(out io.Writer, models []publishedModel, asJSON bool) error {
 	return page.flush()
 }
 
-// pick returns the results with these keys, or all if there are none.
-func (s modelSolution) pick(keys []string) (picked []params.Field) {
-	if len(keys) == 0 {
-		return s.fields
-	}
-	for _, key := range keys {
-		if at := slices.IndexFunc(s.fields, func(f params.Field) bool { return f.Key == key }); at >= 0 {
-			picked = append(picked, s.fields[at])
-		}
-	}
-	return picked
-}
-
-// print puts a long list under the table, so that it does not widen every row.
-func (s modelSolution) print(out io.Writer, shown []string) error {
+// printSolution puts a long list under the table, so that it does not widen every row.
+func printSolution(out io.Writer, s sweep.Solution, shown []string) error {
 	const widest = 30
 	var rows []row
 	var long []string
-	for _, field := range s.pick(shown) {
-		switch value := strings.TrimSpace(field.Text(shownDigits) + " " + field.Unit); {
+	for _, field := range s.Pick(shown) {
+		switch value := strings.TrimSpace(field.Text(sweep.ShownDigits) + " " + field.Unit); {
 		case field.Null() && len(shown) == 0:
-		case len(field.Text(shownDigits)) > widest:
+		case len(field.Text(sweep.ShownDigits)) > widest:
 			long = append(long, "", field.Key+": "+field.Help, "  "+value)
 		default:
 			rows = append(rows, row{cells: []string{field.Key, value, field.Help}})
@@ -75,43 +57,16 @@ func (s modelSolution) print(out io.Writer, shown []string) error {
 	return page.flush()
 }
 
-// columns has a row of fields for each point: the keys that vary, then the results.
-// A result that only repeats one of those keys is left out.
-func (s modelSweep) columns(shown []string) (header []string, rows [][]params.Field) {
-	rows = make([][]params.Field, len(s.points))
-	for i, point := range s.points {
-		rows[i] = slices.Clone(point.params)
-	}
-	for _, field := range rows[0] {
-		header = append(header, field.Key)
-	}
-	for _, result := range s.points[0].solution.pick(shown) {
-		name, varied := result.Key, slices.Index(header, result.Key)
-		at := func(point sweepPoint) params.Field { return point.solution.pick([]string{result.Key})[0] }
-		if varied >= 0 && varied < len(s.points[0].params) {
-			if !slices.ContainsFunc(s.points, func(p sweepPoint) bool { return at(p).Text(allDigits) != p.params[varied].Text(allDigits) }) {
-				continue
-			}
-			name = "result." + name
-		}
-		header = append(header, name)
-		for i, point := range s.points {
-			rows[i] = append(rows[i], at(point))
-		}
-	}
-	return header, rows
-}
-
-func (s modelSweep) print(out io.Writer, shown []string) error {
-	header, fields := s.columns(shown)
+func printSweep(out io.Writer, s sweep.Sweep, shown []string) error {
+	header, fields := s.Columns(shown)
 	for i, field := range fields[0] {
-		header[i] = withUnit(header[i], field.Unit)
+		header[i] = sweep.WithUnit(header[i], field.Unit)
 	}
 	rows := []row{{cells: header}}
 	for _, point := range fields {
 		var cells []string
 		for _, field := range point {
-			cells = append(cells, sweepCell(field, shownDigits))
+			cells = append(cells, sweep.Cell(field, sweep.ShownDigits))
 		}
 		rows = append(rows, row{cells: cells})
 	}
@@ -120,14 +75,14 @@ func (s modelSweep) print(out io.Writer, shown []string) error {
 	return page.flush()
 }
 
-func (s modelSweep) writeCSV(out io.Writer, shown []string) error {
-	header, fields := s.columns(shown)
+func writeSweepCSV(out io.Writer, s sweep.Sweep, shown []string) error {
+	header, fields := s.Columns(shown)
 	records := [][]string{header}
 	for _, point := range fields {
 		cells := make([]string, len(point))
 		for i, field := range point {
 			if !field.Null() {
-				cells[i] = sweepCell(field, allDigits)
+				cells[i] = sweep.Cell(field, sweep.AllDigits)
 			}
 			if !field.Numeric() {
 				cells[i] = textCell(cells[i])
@@ -138,38 +93,23 @@ func (s modelSweep) writeCSV(out io.Writer, shown []string) error {
 	return csv.NewWriter(out).WriteAll(records)
 }
 
-func (s modelSweep) writeJSON(out io.Writer) error {
-	if len(s.points[0].params) == 0 {
-		return writeJSON(out, s.points[0].solution.json)
+func writeSweepJSON(out io.Writer, s sweep.Sweep) error {
+	if len(s.Points[0].Params) == 0 {
+		return writeJSON(out, s.Points[0].Solution.JSON)
 	}
 	type pointJSON struct {
 		Params map[string]params.Field `json:"params"`
 		Result json.RawMessage         `json:"result"`
 	}
-	var sweep struct {
+	var all struct {
 		Points []pointJSON `json:"points"`
 	}
-	for _, point := range s.points {
+	for _, point := range s.Points {
 		varied := map[string]params.Field{}
-		for _, field := range point.params {
+		for _, field := range point.Params {
 			varied[field.Key] = field
 		}
-		sweep.Points = append(sweep.Points, pointJSON{varied, point.solution.json})
+		all.Points = append(all.Points, pointJSON{varied, point.Solution.JSON})
 	}
-	return writeJSON(out, sweep)
-}
-
-// sweepCell writes a list of one number as that number.
-func sweepCell(field params.Field, digits int) string {
-	if field.Numeric() && len(field.Numbers()) == 1 {
-		return strings.Trim(field.Text(digits), "[]")
-	}
-	return field.Text(digits)
-}
-
-func withUnit(name, unit string) string {
-	if unit == "" || unit == name {
-		return name
-	}
-	return name + " (" + unit + ")"
+	return writeJSON(out, all)
 }

@@ -8,13 +8,13 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"rejuvd/internal/params"
+	"rejuvd/internal/sweep"
 	"rejuvd/model"
 )
 
@@ -25,7 +25,7 @@ func TestModelsAreListedAndDescribed(t *testing.T) {
 		if help := runCommand(t, "", "model", m.name, "--help").want(t, 0, "Keys", "Results"); strings.Contains(help.stdout, "\n      \n") {
 			t.Errorf("a key of %s has no help:\n%s", m.name, help.stdout)
 		}
-		if got := (modelSolution{fields: m.results}).pick(m.headline); len(got) != len(m.headline) {
+		if got := (sweep.Solution{Fields: m.results}).Pick(m.headline); len(got) != len(m.headline) {
 			t.Errorf("%s lacks one of the results %v", m.name, m.headline)
 		}
 	}
@@ -72,20 +72,6 @@ func TestModelRefusesByName(t *testing.T) {
 	}
 }
 
-func TestSweepValues(t *testing.T) {
-	for _, c := range []struct{ got, want []float64 }{
-		{sweepValues(1, 65, 0, false, false), []float64{1, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 65}},
-		{sweepValues(0.1, 0.4, 4, false, false), []float64{0.1, 0.2, 0.3, 0.4}},
-		{sweepValues(5, 1, 0, false, true), []float64{5, 4, 3, 2, 1}},
-		{sweepValues(0.01, 10, 4, true, false), []float64{0.01, 0.1, 1, 10}},
-		{sweepValues(3, 3, 0, false, false), []float64{3}},
-	} {
-		if !slices.Equal(c.got, c.want) {
-			t.Errorf("%v, want %v", c.got, c.want)
-		}
-	}
-}
-
 func TestSweepOutputs(t *testing.T) {
 	sweep := strings.Fields("model server --sweep vm_interval=12:24 --points 2 --by technique=cold,warm")
 	runCommand(t, "", sweep...).want(t, 0, "technique  vm_interval (hours)  availability", "warm       24                   0.99805 ")
@@ -128,11 +114,11 @@ type stubNumber struct {
 }
 
 func solveStub(ctx context.Context, t *testing.T, progress io.Writer, solve func(context.Context, stubNumber) (stubNumber, error)) error {
-	sweep, err := newModel("stub", "", func() stubNumber { return stubNumber{} }, solve).planSweep(params.File{}, nil, sweepFlags{along: []string{"x=1,2"}})
+	s, err := newModel("stub", "", func() stubNumber { return stubNumber{} }, solve).pose.Plan(params.File{}, nil, sweep.Spec{Along: []string{"x=1,2"}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return sweep.solve(ctx, progress)
+	return solveSweep(ctx, s, progress)
 }
 
 func TestLongSolveShowsProgressAndStops(t *testing.T) {
@@ -156,27 +142,6 @@ func TestResultThatIsNoNumberIsAFailure(t *testing.T) {
 	if !errors.Is(err, model.ErrNotConverged) || errors.As(err, new(inputError)) {
 		t.Error(err)
 	}
-}
-
-func FuzzSweptKey(f *testing.F) {
-	type keys struct {
-		X float64 `json:"x"`
-		N int     `json:"n"`
-	}
-	base := modelProblem{param: func(key string) (params.Field, error) { return params.Find(new(keys), key) }}
-	f.Add("x=1:200", uint8(0), false)
-	f.Add("n=1:1e3", uint8(7), true)
-	f.Fuzz(func(t *testing.T, text string, points uint8, log bool) {
-		swept, err := parseSweptKey(base, text, int(points), log)
-		if err != nil || !strings.Contains(text, ":") {
-			return
-		}
-		for _, value := range swept.values {
-			if _, err := params.ParseNumber(value); err != nil || len(swept.values) > max(int(points), 2*usualSweepSteps+2) {
-				t.Fatalf("%q gives %v", text, swept.values)
-			}
-		}
-	})
 }
 
 func TestSparesRefusesAHorizonThatItCannotSchedule(t *testing.T) {

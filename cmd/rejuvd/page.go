@@ -7,6 +7,8 @@ import (
 	"os"
 	"strings"
 	"unicode/utf8"
+
+	"rejuvd/internal/safetext"
 )
 
 // page prints text for people. Whatever it is given stays text, and colour is only for a terminal.
@@ -25,7 +27,7 @@ func newPage(out io.Writer) *page {
 }
 
 func (p *page) line(format string, args ...any) {
-	p.write(printable(fmt.Sprintf(format, args...)))
+	p.write(safetext.Printable(fmt.Sprintf(format, args...)))
 }
 
 func (p *page) blank() { p.write("") }
@@ -40,7 +42,7 @@ func (p *page) table(rows []row) {
 	for _, r := range rows {
 		var line strings.Builder
 		for i, cell := range r.cells {
-			fmt.Fprintf(&line, "%-*s  ", widths[i], printable(cell))
+			fmt.Fprintf(&line, "%-*s  ", widths[i], safetext.Printable(cell))
 		}
 		text := strings.TrimRight(line.String(), " ")
 		if r.alarming && p.colour {

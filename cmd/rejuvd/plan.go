@@ -82,7 +82,8 @@ func writeFates(page *page, guests []api.Guest, obstacles []api.Reason) {
 		if guest.Fallback != "" {
 			fate += ", else " + guest.Fallback
 		}
-		if total += guest.ExpectedDowntimeSeconds; guest.ExpectedDowntimeSeconds > 0 {
+		total += guest.ExpectedDowntimeSeconds
+		if guest.ExpectedDowntimeSeconds > 0 {
 			downtime = units.Seconds.Amount(guest.ExpectedDowntimeSeconds)
 		}
 		if guest.Fate == "none" {

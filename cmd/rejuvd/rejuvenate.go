@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/safetext"
 )
 
 func newRejuvenateCommand() *cobra.Command {
@@ -42,7 +43,7 @@ func newRejuvenateCommand() *cobra.Command {
 			if err != nil {
 				return asExit(err)
 			}
-			cmd.PrintErrln(printable(action.Target + ": " + action.Detail + " ..."))
+			cmd.PrintErrln(safetext.Printable(action.Target + ": " + action.Detail + " ..."))
 			if action, err = follow(cmd, client, action); err != nil {
 				return err
 			}
@@ -62,7 +63,7 @@ func confirm(cmd *cobra.Command, plan api.Action) error {
 	if err := fates.flush(); err != nil {
 		return err
 	}
-	cmd.PrintErr(printable(fmt.Sprintf("To rejuvenate %s, rejuvd will %s. Go on? [y/N] ", plan.Target, plan.Detail)))
+	cmd.PrintErr(safetext.Printable(fmt.Sprintf("To rejuvenate %s, rejuvd will %s. Go on? [y/N] ", plan.Target, plan.Detail)))
 	answers := make(chan string, 1)
 	go func() {
 		line, _ := bufio.NewReader(cmd.InOrStdin()).ReadString('\n') // no answer is a no
@@ -107,9 +108,9 @@ func reportAction(cmd *cobra.Command, action api.Action, asJSON bool, wanted str
 	}
 	switch err = errors.Join(err, page.flush()); {
 	case action.Outcome == api.Blocked:
-		return errors.New(printable("cannot rejuvenate " + action.Target + ": " + api.Decision{Reasons: action.Obstacles}.Explanation()))
+		return errors.New(safetext.Printable("cannot rejuvenate " + action.Target + ": " + api.Decision{Reasons: action.Obstacles}.Explanation()))
 	case action.Outcome != wanted && action.Phase != rebooting:
-		return errors.New(printable(action.Target + ": " + action.Outcome + ": " + action.Detail))
+		return errors.New(safetext.Printable(action.Target + ": " + action.Outcome + ": " + action.Detail))
 	}
 	return err
 }

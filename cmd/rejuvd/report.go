@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/report"
+	"rejuvd/internal/safetext"
 )
 
 func newReportCommand() *cobra.Command {
@@ -81,7 +82,7 @@ func writeReport(cmd *cobra.Command, found *report.Report, path string, asJSON b
 		}
 		return fmt.Errorf("cannot write %q: %w; name another file with --output", path, err)
 	}
-	cmd.PrintErrf("rejuvd: wrote %s\n", printable(path))
+	cmd.PrintErrf("rejuvd: wrote %s\n", safetext.Printable(path))
 	return nil
 }
 

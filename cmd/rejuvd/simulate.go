@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/internal/params"
+	"rejuvd/internal/safetext"
 	"rejuvd/internal/units"
 	"rejuvd/model"
 	"rejuvd/model/workload"
@@ -81,7 +82,7 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 		}
 	}
 	if err := f.describeHost(p, file); err != nil {
-		return badInput("%s", printable(err.Error()))
+		return badInput("%s", safetext.Printable(err.Error()))
 	}
 	if f.scenario.Trace, err = interruptible(cmd.Context(), func() (*simulator.Trace, error) { return f.load.trace(cmd, f.client()) }); err != nil {
 		return err
@@ -109,7 +110,7 @@ func simulating[Result any](cmd *cobra.Command, run func(context.Context) (Resul
 	case errors.Is(err, context.Canceled):
 		err = errInterrupted
 	case errors.As(err, new(*model.ParamError)):
-		err = badInput("%s", printable(err.Error()))
+		err = badInput("%s", safetext.Printable(err.Error()))
 	}
 	return result, err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/internal/params"
+	"rejuvd/internal/safetext"
 	"rejuvd/internal/units"
 	"rejuvd/simulator/group"
 )
@@ -37,7 +38,7 @@ func (f *simulateFlags) runFleet(cmd *cobra.Command, file params.File) error {
 		err = cmp.Or(err, params.Set(&s.Params, setting))
 	}
 	if err != nil {
-		return badInput("%s", printable(err.Error()))
+		return badInput("%s", safetext.Printable(err.Error()))
 	}
 	s.Modes, err = simulating(cmd, func(ctx context.Context) ([]group.Result, error) {
 		return group.Simulate(ctx, s.Params, s.Years, s.Seed)

@@ -12,7 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
-	"rejuvd/internal/table"
+	"rejuvd/internal/safetext"
+	"rejuvd/internal/seriesfile"
 	"rejuvd/internal/units"
 	"rejuvd/model/workload"
 	"rejuvd/simulator"
@@ -24,8 +25,8 @@ const guestsSignal = "guests_running"
 type loadFlags struct {
 	path      string
 	history   bool
-	format    table.Format
-	selection table.Selection
+	format    seriesfile.Format
+	selection seriesfile.Selection
 }
 
 func (f *loadFlags) register(cmd *cobra.Command) {
@@ -43,7 +44,7 @@ func (f *loadFlags) trace(cmd *cobra.Command, client *api.Client) (*simulator.Tr
 	switch {
 	case f.path != "":
 		return readTable(cmd, f.path, f.format, f.fromTable)
-	case f.selection != table.Selection{} || f.format != table.Format{}:
+	case f.selection != seriesfile.Selection{} || f.format != seriesfile.Format{}:
 		return nil, badInput("the flags for reading a table need --load FILE")
 	case f.history:
 		return recordedTrace(cmd, client)
@@ -52,15 +53,15 @@ func (f *loadFlags) trace(cmd *cobra.Command, client *api.Client) (*simulator.Tr
 }
 
 // fromTable takes the only series, or else the one named as a guest count, or else the load beside them.
-func (f *loadFlags) fromTable(t *table.Table) (*simulator.Trace, error) {
+func (f *loadFlags) fromTable(t *seriesfile.Table) (*simulator.Trace, error) {
 	all, err := t.Series(f.selection)
 	if err != nil {
 		return nil, err
 	}
-	named := slices.DeleteFunc(slices.Clone(all), func(s table.Series) bool {
+	named := slices.DeleteFunc(slices.Clone(all), func(s seriesfile.Series) bool {
 		return !strings.EqualFold(s.Name, "guests") && !strings.HasSuffix(s.Name, guestsSignal)
 	})
-	var s table.Series
+	var s seriesfile.Series
 	switch {
 	case len(named) == 1:
 		s = named[0]
@@ -112,7 +113,7 @@ func learnedHost(cmd *cobra.Command, client *api.Client, host *workload.HostPara
 		return nil
 	}
 	known := plan.Learned[at]
-	cmd.PrintErrf("rejuvd: unless the keys set it, the lifetime is the one learned: %s\n", printable(known.Evidence.Text))
+	cmd.PrintErrf("rejuvd: unless the keys set it, the lifetime is the one learned: %s\n", safetext.Printable(known.Evidence.Text))
 	scale, shape := known.Lifetime.ScaleSeconds.Estimate, known.Lifetime.Shape.Estimate
 	if !known.Evidence.Rising {
 		scale, shape = scale*math.Gamma(1+1/shape), 1

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -151,22 +152,10 @@ func signalRows(signals []api.Signal) []row {
 }
 
 func timeLeft(forecast *api.Forecast) string {
-	switch {
-	case forecast == nil:
+	if forecast == nil {
 		return "-"
-	case forecast.Estimate <= 0:
-		return "now"
-	case forecast.High == nil:
-		return fmt.Sprintf("in about %s (%s or more)", units.Span(forecast.Estimate), units.Span(forecast.Low))
 	}
-	low, high := units.Span(forecast.Low), units.Span(*forecast.High)
-	if low == high {
-		return "in about " + low
-	}
-	if number, unit, _ := strings.Cut(low, " "); strings.HasSuffix(high, " "+unit) {
-		low = number
-	}
-	return fmt.Sprintf("in about %s (%s to %s)", units.Span(forecast.Estimate), low, high)
+	return units.TimeLeft(forecast.Estimate, forecast.Low, *cmp.Or(forecast.High, new(math.Inf(1))))
 }
 
 // sparkline spans at least a twentieth of the level, so that a tremor does not look like a climb.

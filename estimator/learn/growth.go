@@ -102,7 +102,8 @@ func (g *growth) interrupt() {
 
 func (g *growth) closeVisit() {
 	v := g.Open
-	if g.Open = (visit{}); v.Rounds == 0 {
+	g.Open = visit{}
+	if v.Rounds == 0 {
 		return
 	}
 	// Large counts share their sums with those within a few percent.

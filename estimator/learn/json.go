@@ -25,41 +25,41 @@ func (r *Record) UnmarshalJSON(data []byte) error {
 	if s.Version != formatVersion {
 		return fmt.Errorf("the record of what was learned has format %d, and this rejuvd reads only format %d", s.Version, formatVersion)
 	}
-	if !s.sound() {
+	if !s.valid() {
 		return errors.New("the record of what was learned is damaged: it holds impossible values")
 	}
 	r.state = s
 	return nil
 }
 
-func (s *state) sound() bool {
+func (s *state) valid() bool {
 	t := &s.Traffic
-	return len(s.Past) <= mostEpochs && all(s.Past, epoch.sound) && (s.Running == nil || s.Running.sound()) &&
-		len(s.Growth) <= mostSignals && all(s.Growth, growth.sound) &&
+	return len(s.Past) <= mostEpochs && all(s.Past, epoch.valid) && (s.Running == nil || s.Running.valid()) &&
+		len(s.Growth) <= mostSignals && all(s.Growth, growth.valid) &&
 		len(t.Time) <= mostGuests+1 && amounts(t.Time...) && amounts(t.Starts, t.Stops, t.Total) && isCount(t.Guests) &&
-		len(t.Gaps) <= mostGaps && all(t.Gaps, gap.sound) && t.Since.sound() &&
-		(s.Week == nil || len(s.Week) == hoursPerWeek) && all(s.Week, hourSums.sound)
+		len(t.Gaps) <= mostGaps && all(t.Gaps, gap.valid) && t.Since.valid() &&
+		(s.Week == nil || len(s.Week) == hoursPerWeek) && all(s.Week, hourSums.valid)
 }
 
-func (e epoch) sound() bool {
-	return e.Runs >= 1 && e.Runs < 1e9 && amounts(e.Before, e.Blind, e.Starts) && amounts(e.Left[:]...) && e.Time.sound() && e.Last.sound()
+func (e epoch) valid() bool {
+	return e.Runs >= 1 && e.Runs < 1e9 && amounts(e.Before, e.Blind, e.Starts) && amounts(e.Left[:]...) && e.Time.valid() && e.Last.valid()
 }
 
-func (s spread) sound() bool {
+func (s spread) valid() bool {
 	return len(s) <= mostShares && all(s, func(part share) bool {
 		return part.Weight > 0 && amounts(part.Weight) && part.Guests >= 0 && part.Guests <= mostGuests
 	})
 }
 
-func (g growth) sound() bool {
+func (g growth) valid() bool {
 	return amounts(g.Visits, g.Seconds, g.Open.Seconds) && isCount(g.Open.Guests) && moderate(g.Value) && all(g.Open.Terms[:], moderate) &&
 		all(g.Products[:], func(row [terms]float64) bool { return all(row[:], moderate) }) && len(g.Loads) <= mostGuests &&
 		all(g.Loads, func(l loadSums) bool { return isCount(l.Guests) && moderate(l.Time) && all(l.Terms[:], moderate) })
 }
 
-func (g gap) sound() bool { return amounts(g[:]...) }
+func (g gap) valid() bool { return amounts(g[:]...) }
 
-func (h hourSums) sound() bool {
+func (h hourSums) valid() bool {
 	return h.Turn < 2 && amounts(h.Seconds[0], h.Seconds[1], h.GuestSeconds[0], h.GuestSeconds[1], h.Filled)
 }
 

@@ -147,7 +147,8 @@ func (r *Record) Progress(speed Speed) Progress {
 		return Progress{}
 	}
 	p := Progress{Uptime: e.uptime(), Age: e.age(speed)}
-	if p.Busy = p.Uptime; len(e.Time) > 0 && e.Time[0].Guests == 0 {
+	p.Busy = p.Uptime
+	if len(e.Time) > 0 && e.Time[0].Guests == 0 {
 		p.Busy -= e.Time[0].Weight
 	}
 	return p

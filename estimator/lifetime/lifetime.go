@@ -100,7 +100,8 @@ func (s sample) explainShortage() error {
 	for _, g := range s.groups {
 		exposure += g.time * g.runs
 		if g.failures > 0 {
-			if last = g.time; first == 0 {
+			last = g.time
+			if first == 0 {
 				first = g.time
 			}
 		}

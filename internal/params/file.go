@@ -126,7 +126,8 @@ func nextJSON(decoder *json.Decoder, depth int) (node, error) {
 			return nil, err
 		}
 	}
-	if _, err = decoder.Token(); opening == json.Delim('[') {
+	_, err = decoder.Token()
+	if opening == json.Delim('[') {
 		return list, err
 	}
 	return table, err

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"rejuvd/internal/table"
+	"rejuvd/internal/seriesfile"
 	"rejuvd/internal/units"
 )
 
@@ -52,11 +52,11 @@ const (
 )
 
 // Fetch returns at least one series, in order of name, and notes on what was skipped or needs a look.
-func Fetch(ctx context.Context, q Query) (series []table.Series, notes []string, err error) {
+func Fetch(ctx context.Context, q Query) (series []seriesfile.Series, notes []string, err error) {
 	return fetch(ctx, q, time.Now(), stated)
 }
 
-func fetch(ctx context.Context, q Query, end time.Time, limits limits) ([]table.Series, []string, error) {
+func fetch(ctx context.Context, q Query, end time.Time, limits limits) ([]seriesfile.Series, []string, error) {
 	if err := q.check(limits); err != nil {
 		return nil, nil, err
 	}
@@ -174,7 +174,7 @@ func (h *history) add(a answer) {
 	}
 }
 
-func (h *history) result(expression string) (all []table.Series, notes []string) {
+func (h *history) result(expression string) (all []seriesfile.Series, notes []string) {
 	for _, warning := range slices.Sorted(maps.Keys(h.warnings)) {
 		notes = append(notes, "the server warns: "+warning)
 	}
@@ -188,12 +188,13 @@ func (h *history) result(expression string) (all []table.Series, notes []string)
 			continue
 		}
 		metric := cmp.Or(g.metric, queried)
-		s := table.OfMetric(metric)
+		s := seriesfile.OfMetric(metric)
 		slices.Reverse(g.time)
 		slices.Reverse(g.value)
 		s.Name, s.Time, s.Value, s.Dated = cmp.Or(name, expression), g.time, g.value, true
 		all = append(all, s)
-		if computed = computed || metric == ""; strings.HasSuffix(metric, "_total") {
+		computed = computed || metric == ""
+		if strings.HasSuffix(metric, "_total") {
 			counter = metric
 		}
 	}
@@ -203,7 +204,7 @@ func (h *history) result(expression string) (all []table.Series, notes []string)
 	if counter != "" {
 		notes = append(notes, fmt.Sprintf("%q is named like a counter, which grows by nature; if it is one, query its rate()", counter))
 	}
-	if computed && table.OfMetric(selection.ReplaceAllString(expression, " ")).Falls {
+	if computed && seriesfile.OfMetric(selection.ReplaceAllString(expression, " ")).Falls {
 		notes = append(notes, "the query computes with what is left of a resource; if its result falls with use, give --direction down")
 	}
 	return all, notes

@@ -2,6 +2,7 @@
 package units
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -143,4 +144,21 @@ func Counted(n float64, noun string) string {
 		noun += "s"
 	}
 	return Number(n) + " " + noun
+}
+
+// TimeLeft words a forecast in seconds, with its interval. An infinite high means that the interval has no upper end.
+func TimeLeft(estimate, low, high float64) string {
+	from, to := Span(low), Span(high)
+	switch {
+	case estimate <= 0:
+		return "now"
+	case math.IsInf(high, 0) || math.IsNaN(high):
+		return fmt.Sprintf("in about %s (%s or more)", Span(estimate), from)
+	case from == to:
+		return "in about " + from
+	}
+	if number, unit, _ := strings.Cut(from, " "); strings.HasSuffix(to, " "+unit) {
+		from = number
+	}
+	return fmt.Sprintf("in about %s (%s to %s)", Span(estimate), from, to)
 }

@@ -63,7 +63,8 @@ func parseDays(text string) (days [7]bool, err error) {
 			return days, fmt.Errorf("%.20q names no day", part)
 		}
 		for day := first; ; day = (day + 1) % 7 {
-			if days[day] = true; day == last {
+			days[day] = true
+			if day == last {
 				break
 			}
 		}

@@ -105,7 +105,8 @@ func (l *level) rebalance(ctx context.Context, c *Chain, x []float64) {
 	for i, own := range l.group {
 		x[i] /= mass[own]
 	}
-	if lumped := l.lump(c, x); l.groups > smallEnough {
+	lumped := l.lump(c, x)
+	if l.groups > smallEnough {
 		if l.above == nil {
 			l.above = lumped.basins()
 		}
@@ -128,7 +129,7 @@ func (c *Chain) byAggregation(ctx context.Context) ([]float64, error) {
 		c.sweep(x, 6)
 		normalize(x)
 	}
-	return iteration{step: step, depth: 12, patience: 300}.run(ctx, c.states())
+	return iteration{step: step, depth: 12, stallLimit: 300}.run(ctx, c.states())
 }
 
 // balanced checks an iteration's answer. When parts of a chain barely touch, sweeps stand still

@@ -36,7 +36,7 @@ func (c *Chain) byBlocks(ctx context.Context, starts []int32) ([]float64, error)
 	if err := s.factor(ctx, c, leak); err != nil {
 		return nil, err
 	}
-	return iteration{step: s.sweep, depth: 20, patience: 200}.run(ctx, c.states())
+	return iteration{step: s.sweep, depth: 20, stallLimit: 200}.run(ctx, c.states())
 }
 
 func (s *blockSweeper) factor(ctx context.Context, c *Chain, leak []float64) error {

@@ -20,8 +20,8 @@ type iteration struct {
 	step func(x []float64)
 	// depth is how many steps are mixed before the history starts afresh.
 	depth int
-	// patience is how many steps may pass without a tenfold gain.
-	patience int
+	// stallLimit is how many steps may pass without a tenfold gain.
+	stallLimit int
 }
 
 // run starts from equal probabilities. A small residual alone proves little when the chain mixes slowly,
@@ -51,7 +51,7 @@ func (it iteration) run(ctx context.Context, states int) ([]float64, error) {
 		if size < mark/10 {
 			mark, markedAt = size, count
 		}
-		if count-markedAt > it.patience || math.IsNaN(size) {
+		if count-markedAt > it.stallLimit || math.IsNaN(size) {
 			return nil, fmt.Errorf("%w: the error in %d states is still about %.1g", model.ErrNotConverged, states, estimate)
 		}
 		if err := model.Checkpoint(ctx, "solving %d states: error %.0e", states, estimate); err != nil {

@@ -83,7 +83,7 @@ func TestEachMethodAlone(t *testing.T) {
 	got, err := mixing.bySweeps(t.Context())
 	agree(t, got, err, want)
 	spare := make([]float64, mixing.states())
-	halves := iteration{step: func(x []float64) { mixing.sweepHalves(x, spare, 2) }, depth: 6, patience: 50}
+	halves := iteration{step: func(x []float64) { mixing.sweepHalves(x, spare, 2) }, depth: 6, stallLimit: 50}
 	got, err = halves.run(t.Context(), mixing.states())
 	agree(t, got, err, want)
 	stiff, want, _ := clusters(2, 4, 100, 1e-14)

@@ -43,5 +43,5 @@ func (c *Chain) bySweeps(ctx context.Context) ([]float64, error) {
 		spare := make([]float64, c.states())
 		step = func(x []float64) { c.sweepHalves(x, spare, passes) }
 	}
-	return iteration{step: step, depth: 8, patience: 60}.run(ctx, c.states())
+	return iteration{step: step, depth: 8, stallLimit: 60}.run(ctx, c.states())
 }

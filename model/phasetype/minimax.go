@@ -46,7 +46,8 @@ func minimax(errors [][]float64) (weights []float64, worst float64) {
 		pivot[enter] = 1
 		floats.Scale(inverse, pivot)
 		for i := range rows + 1 {
-			if r := row(i); i != leave {
+			r := row(i)
+			if i != leave {
 				factor := r[enter]
 				r[enter] = 0
 				floats.AddScaled(r, -factor, pivot)

@@ -60,7 +60,8 @@ func (m mixture) maxError(shape float64) (worst float64) {
 	var before, here float64
 	for x := float64(from); x < to; x += step {
 		next := closeness(x)
-		if worst = max(worst, -next); here < before && here <= next {
+		worst = max(worst, -next)
+		if here < before && here <= next {
 			_, peak := lowest(closeness, x-2*step, x, 20)
 			worst = max(worst, -peak)
 		}

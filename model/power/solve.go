@@ -68,7 +68,8 @@ func (c Component) solveBest(ctx context.Context, bound float64) (Result, error)
 		if err != nil {
 			return 0, err
 		}
-		if quickest = min(quickest, r.ResponseTime); r.ResponseTime > bound {
+		quickest = min(quickest, r.ResponseTime)
+		if r.ResponseTime > bound {
 			return math.Inf(1), nil
 		}
 		if best == nil || r.Watts < worthwhile*best.Watts {

@@ -100,7 +100,8 @@ func (s *share) merge(row func([]arc)) {
 func (n *Net) explore(ctx context.Context, r *rules, limit int, row func([]arc)) (*store, error) {
 	states := newStore(len(n.initial))
 	start := walker{rules: r, reach: func(m Marking, _ float64) { states.number(m) }}
-	if start.settle(slices.Clone(n.initial), 1, 0); start.err != nil {
+	start.settle(slices.Clone(n.initial), 1, 0)
+	if start.err != nil {
 		return nil, start.err
 	}
 	shares := make([]*share, min(runtime.GOMAXPROCS(0), 8))

@@ -73,7 +73,8 @@ func findRuns(r *rules, states *store) *timedRuns {
 	w := walker{rules: r, reach: func(m Marking, flow float64) { arcs = append(arcs, arc{states.find(m, hashOf(m)), flow}) }}
 	m := make(Marking, states.places)
 	for state := range states.count {
-		if states.load(state, m); r.fixed[0].enabled(m) {
+		states.load(state, m)
+		if r.fixed[0].enabled(m) {
 			arcs = nil
 			w.follow(r.fixed[0], m, 1, 0)
 			runs.position[state] = len(runs.states)

@@ -90,7 +90,8 @@ func (s *server) step(t, h float64, state []float64) {
 	aged := h
 	if s.FailureClock == Busy || s.ServiceClock == Busy {
 		busy := h * busyShare(queue)
-		if state[busyAge] += busy; s.FailureClock == Busy {
+		state[busyAge] += busy
+		if s.FailureClock == Busy {
 			aged = busy
 		}
 	}

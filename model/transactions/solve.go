@@ -34,7 +34,8 @@ func Solve(ctx context.Context, p Params) (Result, error) {
 	}
 	l := life{server: newServer(p)}
 	equations := l.equations()
-	if over := equations.Done; p.Interval != nil && p.Policy != None {
+	over := equations.Done
+	if p.Interval != nil && p.Policy != None {
 		equations.Done = func(t float64, state []float64) bool { return t >= *p.Interval || over(t, state) }
 	}
 	var err error

@@ -142,7 +142,8 @@ func (g *ageGrid) integrate(r reward, clock []float64, z complex128) []complex12
 				next[s] += modes[j].weight * value
 			}
 		}
-		if values, next = next, values; isReal {
+		values, next = next, values
+		if isReal {
 			for s, value := range values {
 				values[s] = complex(real(value), 0)
 			}

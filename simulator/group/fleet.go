@@ -95,7 +95,8 @@ func (f *fleet) passTime() {
 		case placement.Emptying, placement.Rejuvenating:
 			down++
 		case placement.Asleep, placement.Waking:
-			if dormant++; h.State == placement.Asleep || own.broken {
+			dormant++
+			if h.State == placement.Asleep || own.broken {
 				off++
 			}
 		}

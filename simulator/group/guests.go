@@ -32,7 +32,8 @@ func (f *fleet) admit(arrived int) {
 		for ; f.queue[age] > 0 && len(f.open) > 0; f.queue[age]-- {
 			pick := f.chance.IntN(len(f.open))
 			i := f.open[pick]
-			if f.accept(i); f.published[i].Room < 1 {
+			f.accept(i)
+			if f.published[i].Room < 1 {
 				last := len(f.open) - 1
 				f.open[pick], f.open = f.open[last], f.open[:last]
 			}

@@ -57,7 +57,8 @@ func (l Launch) checkProgram(ctx context.Context) error {
 		return nil
 	}
 	check := exec.CommandContext(ctx, l.Program, "run", "--check")
-	if check.WaitDelay = time.Second; l.ConfigFile != "" {
+	check.WaitDelay = time.Second
+	if l.ConfigFile != "" {
 		check.Args = append(check.Args, "--config", l.ConfigFile)
 	}
 	if said, err := check.CombinedOutput(); err != nil {

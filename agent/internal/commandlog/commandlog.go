@@ -71,7 +71,8 @@ func repeat(slowest time.Duration, sweep func() (trimmed bool)) (stop func()) {
 			case <-ctx.Done():
 			case <-time.After(pause):
 			}
-			if pause = min(2*pause, slowest); sweep() {
+			pause = min(2*pause, slowest)
+			if sweep() {
 				pause = shortestPause
 			}
 		}

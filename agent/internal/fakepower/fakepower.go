@@ -48,7 +48,8 @@ func (w *World) down(how string) error {
 	}
 	w.Lock()
 	defer w.Unlock()
-	if w.Went = append(w.Went, how); w.DownErr == nil {
+	w.Went = append(w.Went, how)
+	if w.DownErr == nil {
 		w.Now.Asleep += w.Nap
 	}
 	return w.DownErr

@@ -10,7 +10,7 @@ import (
 
 // What a peer does by itself. Its agent keeps the protocol of marks.
 
-const peerPatience = 30 * time.Second
+const peerTimeout = 30 * time.Second
 
 // Marks are those that a host has now.
 func (w *World) Marks(uri string) (marks []inventory.Mark) {
@@ -106,13 +106,14 @@ func (w *World) closePeer(h *host, then func()) {
 	h.setMark(inventory.GoingDown, true)
 	var look func(left time.Duration)
 	look = func(left time.Duration) {
-		if h.setMark(inventory.GoingDown, true); left > 0 && slices.ContainsFunc(h.marks, inventory.Mark.IsIncoming) {
+		h.setMark(inventory.GoingDown, true)
+		if left > 0 && slices.ContainsFunc(h.marks, inventory.Mark.IsIncoming) {
 			w.after(time.Second, func() { look(left - time.Second) })
 		} else {
 			then()
 		}
 	}
-	look(peerPatience)
+	look(peerTimeout)
 }
 
 // goDownPeer still answers for ShutdownTime, and a guest that arrives meanwhile goes down with it.

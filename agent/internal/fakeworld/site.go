@@ -42,7 +42,8 @@ func (w *World) Transfers() (transfers []inventory.Transfer) {
 
 func (g *guest) inventory(view inventory.View) inventory.Guest {
 	held := virt.InventoryOf(g.uuid, g.Needs)
-	if held.Name = g.Name; g.Adjust != nil {
+	held.Name = g.Name
+	if g.Adjust != nil {
 		g.Adjust(&held, view)
 	}
 	return held
@@ -173,7 +174,8 @@ func (h hypervisor) SetMark(ctx context.Context, mark inventory.Mark, set bool) 
 }
 
 func (h *host) setMark(mark inventory.Mark, set bool) {
-	if h.marks = slices.DeleteFunc(h.marks, func(m inventory.Mark) bool { return m == mark }); set {
+	h.marks = slices.DeleteFunc(h.marks, func(m inventory.Mark) bool { return m == mark })
+	if set {
 		h.marks = append(h.marks, mark)
 	}
 }

@@ -185,7 +185,8 @@ func (w *World) shutDownHost() error {
 			w.harm(d.guest, "was on the host at the reboot")
 		}
 	}
-	if life := w.life; !w.settings.IgnoreReboot {
+	life := w.life
+	if !w.settings.IgnoreReboot {
 		w.shuttingDown = true
 		w.after(ShutdownTime+w.settings.SlowShutdown, func() {
 			if life.Err() == nil {
