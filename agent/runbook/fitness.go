@@ -38,6 +38,7 @@ func (c *chooser) unfit(ctx context.Context, live inventory.Guest, fate store.Fa
 		if returning, err = c.here.Inventory(ctx, live.UUID, inventory.NextBoot); err != nil {
 			return uninspectable(err)
 		}
+		returning.AdoptChains(live)
 	} else if err := c.immobile(ctx, live); err != nil {
 		return err
 	}

@@ -164,7 +164,7 @@ func (r *Run) afterCrash() {
 	bootID := r.bootID()
 	r.note(func(book *store.Runbook) {
 		book.Failure = joinText(book.Failure, fmt.Sprintf("the host went down in the step %q", book.Phase))
-		book.Phase, book.Crashed, book.BootID = store.Restore, true, bootID
+		book.Phase, book.Crashed, book.Aborted, book.BootID = store.Restore, true, false, bootID
 		for i := range book.Guests {
 			if guest := &book.Guests[i]; guest.Stage == store.Back {
 				guest.Stage, guest.DownAt = store.Waiting, nil

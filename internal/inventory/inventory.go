@@ -153,6 +153,15 @@ func (g *Guest) pin(what string) { g.Pinned = cmp.Or(g.Pinned, what) }
 
 func (g *Guest) bind(what string) { g.HostBound = cmp.Or(g.HostBound, what) }
 
+// AdoptChains gives a definition the backing files that libvirt has found under the same disks of the running guest.
+func (g *Guest) AdoptChains(live Guest) {
+	for i, disk := range g.Disks {
+		if at := slices.IndexFunc(live.Disks, func(d Disk) bool { return d.Chain[0] == disk.Chain[0] }); at >= 0 {
+			g.Disks[i].Chain = live.Disks[at].Chain
+		}
+	}
+}
+
 // DiskFiles lists the files that must not change while the guest is saved: those that it writes, and those under them.
 func (g Guest) DiskFiles() (paths []string) {
 	for _, disk := range g.Disks {
