@@ -1,230 +1,205 @@
-// Package agent is the daemon's loop: sample, store, judge, decide, act, report.
-// One goroutine owns the state. Others read a snapshot, or hand it work through do.
+// Package agent is the daemon's loop. One goroutine owns the parts, and hands each one's result to the next.
+// Others read a snapshot, or hand that goroutine work.
 package agent
 
 import (
 	"context"
-	"errors"
-	"io"
-	"log/slog"
-	"sync"
+	"slices"
 	"sync/atomic"
-	"time"
 
 	"rejuvd/agent/api"
+	"rejuvd/agent/energy"
+	"rejuvd/agent/internal/actions"
 	"rejuvd/agent/internal/comeback"
-	"rejuvd/agent/internal/watchdog"
+	"rejuvd/agent/internal/learning"
+	"rejuvd/agent/internal/loop"
+	"rejuvd/agent/internal/planner"
+	"rejuvd/agent/internal/spares"
+	"rejuvd/agent/internal/tracker"
+	"rejuvd/agent/internal/view"
+	"rejuvd/agent/membership"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
-	"rejuvd/agent/webhook"
-	"rejuvd/collector"
 	"rejuvd/configs"
-	"rejuvd/estimator/learn"
-	"rejuvd/internal/weekly"
-	"rejuvd/systemd"
+	"rejuvd/internal/reason"
+	"rejuvd/internal/target"
+	"rejuvd/scheduler"
 )
 
 // Agent watches one host. It implements api.Backend.
 type Agent struct {
-	log     *slog.Logger
-	lock    io.Closer
-	journal journal
-	samples *store.Samples
-	clock   hostClock
-	status  atomic.Pointer[api.Status]
-	work    chan job
-	stopped chan struct{}
-	webhook *webhook.Sender
-	pulse   watchdog.Pulse
-	// launch is how this process was started. It is nil on a made-up machine.
+	// These may be used outside the loop. launch is nil on a made-up machine, and member without a fleet.
+	loop   *loop.Loop
+	files  *stateFiles
+	clock  hostClock
+	status atomic.Pointer[api.Status]
 	launch *comeback.Launch
+	member *membership.Member
 	// planning is a lock that can be given up on.
 	planning chan struct{}
-	// saving tracks the one flush that may be under way.
-	saving   sync.WaitGroup
-	flushing atomic.Bool
 
-	// The rest belongs to the loop.
 	config   configs.Config
-	calendar weekly.Calendar
-	costs    runbook.Costs
-	// past is the journal's actions as of the last one's end.
-	past     []store.Action
-	learning learning
-	crashes  []guestCrash
-	stranded []store.StrandedGuest
 	machine  machine
-	now      store.Moment
-	round    collector.Round
-	targets  map[string]*target
-	// outlivesRemedy holds the services whose last remedy neither helped nor ended their process, in any boot.
-	outlivesRemedy map[string]bool
-	// starts counts the guest starts seen in this boot.
-	starts    int
-	action    *action
-	problems  problems
-	fleet     fleetState
-	power     powerState
-	spares    []*spareService
-	events    []store.Event
-	nextFlush float64
+	tracker  *tracker.Tracker
+	learning *learning.Learning
+	planner  *planner.Planner
+	spares   *spares.Spares
+	actions  *actions.Pipeline
+	// found and learned are the tracker's and the learning's latest results.
+	found   tracker.Findings
+	learned learning.Knowledge
+
+	consolidation consolidation
+	power         *energy.Controller
+	// goingDown keeps actions from starting while the power controller takes the host down.
+	goingDown bool
 }
 
-// New claims the state folder and opens what is in it. Close must follow.
-func New(config configs.Config, log *slog.Logger) (*Agent, error) {
-	return NewFromFile("", config, log)
-}
-
-// NewFromFile is New for a config that came from the file at an absolute path. The host is not rebooted while that file would not start the agent.
-func NewFromFile(file string, config configs.Config, log *slog.Logger) (*Agent, error) {
-	bootID, err := collector.BootID("/proc")
-	if err != nil {
-		return nil, err
-	}
-	host, err := newLocalMachine(config)
-	if err != nil {
-		return nil, err
-	}
-	a, err := open(config, log, host, hostClock{bootID: bootID, read: readClocks})
-	if err != nil {
-		host.close()
-		return nil, err
-	}
-	a.launch = new(host.launch(file))
-	host.capLogs()
-	return a, nil
-}
-
-func open(config configs.Config, log *slog.Logger, host machine, clock hostClock) (*Agent, error) {
-	a := &Agent{
-		log: log, config: config, machine: host, clock: clock,
-		work: make(chan job), stopped: make(chan struct{}), targets: map[string]*target{}, outlivesRemedy: map[string]bool{},
-		calendar: config.Rejuvenation.Calendar(), planning: make(chan struct{}, 1),
-	}
-	notices, err := a.openState()
-	if err != nil {
-		return nil, err
-	}
-	a.clock.resume(a.journal.Journal, max(a.journal.Latest(), a.samples.Latest()))
-	a.now = a.clock.now()
-	if err := a.joinFleet(); err != nil {
-		return nil, errors.Join(err, a.closeState())
-	}
-	a.webhook = webhook.NewSender(func(err error) { log.Warn(err.Error(), "event", "webhook_failed") })
-	a.learning = learning{learners: map[string]*learner{}, guests: learn.UnknownGuests, savedAt: a.now.Host}
-	a.learnCosts()
-	a.announceStart()
-	a.takeNotices(notices)
-	a.restoreTargets()
-	a.resumeAction()
-	a.resumePower()
-	a.publish()
-	return a, nil
-}
-
-// Run works until ctx ends. It calls ready after the first round.
-func (a *Agent) Run(ctx context.Context, ready func()) {
-	running, stop := context.WithCancel(ctx)
-	defer stop()
-	if limit := systemd.WatchdogInterval(); limit > 0 {
-		go a.pulse.Feed(running, limit, systemd.Heartbeat)
-	}
-	a.step(ctx)
-	ready()
-	pace := a.pace()
-	ticker := time.NewTicker(pace)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			a.step(ctx)
-		case job := <-a.work:
-			a.runJob(job)
-		}
-		if wanted := a.pace(); wanted != pace {
-			pace = wanted
-			ticker.Reset(pace)
-		}
-	}
-}
-
-// pace is the time between rounds. An action is followed closely, since someone may be waiting for it.
-func (a *Agent) pace() time.Duration {
-	if a.action != nil {
-		return min(a.config.Sample.Interval.Duration, time.Second)
-	}
-	return a.config.Sample.Interval.Duration
-}
-
+// step takes one sample as far as it leads.
 func (a *Agent) step(ctx context.Context) {
-	defer a.pulse.Work()()
+	defer a.loop.Pulse.Work()()
 	round := a.machine.collect(ctx)
 	if ctx.Err() != nil {
 		return // a round that was cut short says nothing of what has ended
 	}
-	a.now = a.clock.now()
-	a.noteSources(round.Sources)
-	a.round = round
-	a.trackTargets(ctx)
-	a.noteGuestCrashes()
-	a.storeRound()
-	a.judge()
-	a.followAction()
-	a.learnFromRound()
-	a.warnOfStranded()
+	a.loop.Now = a.clock.now()
+
+	news := a.tracker.Track(ctx, round, a.actions.UnderWay())
+	a.found = a.tracker.Findings()
+	a.actions.Follow(a.found, news.Reexecuted, a.config)
+	a.actions.WarnOfStranded()
+
+	a.learning.Observe(a.found, news, a.actions.UnderWay())
+	a.learned = a.learning.Knowledge(a.found, a.actions.UnderWay())
+	a.learning.SolveIfDue(a.found, learning.Prices{Reboot: a.reboot(), Past: a.actions.Past()})
+	if a.actions.UnderWay() == nil {
+		a.planner.ProbeRoomIfDue(a.learned, a.reboot())
+	}
+
 	a.decide()
 	a.consolidate()
 	a.followPower()
-	a.flushIfDue()
+
+	a.files.flushIfDue(a.loop.Now, a.config.Sample.Interval.Seconds(), a.learning.LessonsIfDue)
+	a.keepSlot()
 	a.publish()
 }
 
-func (a *Agent) runJob(job job) {
-	defer a.pulse.Work()()
-	a.now = a.clock.now()
-	job.run()
-	a.publish()
-	close(job.done)
+// decide proposes each remedy that is due. The pipeline checks it beside the loop, has it confirmed, and carries it out.
+func (a *Agent) decide() {
+	due := map[target.ID]bool{}
+	for _, ruling := range a.planner.Decide(a.facts(), a.learned, a.actions, a.groupHasRoom()) {
+		due[ruling.ID] = ruling.Due
+		if ruling.Next {
+			a.actions.Propose(actions.Order{Target: ruling.ID}, a.confirm)
+		}
+	}
+	a.spares.Decide(spares.Facts{
+		Config: a.config.Spares, Rules: a.planner.Settings().Rules(target.Spares), Found: a.found, UnderWay: a.actions.UnderWay(),
+		Obstacles: a.obstacles(), Checked: a.actions.Checked,
+	})
+	for _, service := range a.spares.Services() {
+		due[service.ID()] = service.Due
+		if service.Due {
+			a.actions.Propose(actions.Order{Target: service.ID(), Parts: service.Decision.Renew}, a.confirm)
+		}
+	}
+	a.actions.Withdraw(func(id target.ID) bool { return !due[id] })
 }
 
-// job is work that another goroutine needs the loop to do.
-type job struct {
-	run  func()
-	done chan struct{}
+// confirm decides again, now that an order's safety checks are in.
+func (a *Agent) confirm(order actions.Order, plan actions.Plan) scheduler.Decision {
+	if order.Target == target.TheHost {
+		a.planner.NoteRoom(a.reboot().PeersTakeAll(runbook.Plan{Guests: plan.Guests(), Obstacles: plan.Obstacles}))
+	}
+	a.decide()
+	for _, service := range a.spares.Services() {
+		if service.ID() == order.Target && slices.Equal(service.Decision.Renew, order.Parts) {
+			return service.Decision.Decision
+		}
+	}
+	return a.planner.Ruling(order.Target).Decision
 }
 
-var errStopping = errors.New("the daemon is stopping")
+func (a *Agent) actionBegun(action store.Action, decision scheduler.Decision) {
+	a.planner.NoteBegun(target.Parse(action.Target))
+	a.spares.NoteBegun(target.Parse(action.Target), decision)
+}
 
-// do runs a job in the loop, and waits for it.
-func (a *Agent) do(ctx context.Context, run func()) error {
-	done := make(chan struct{})
-	select {
-	case a.work <- job{run, done}:
-		<-done
-		return nil
-	case <-a.stopped:
-		return errStopping
-	case <-ctx.Done():
-		return ctx.Err()
+func (a *Agent) actionEnded(action store.Action) {
+	a.tracker.NoteEnded(action)
+	a.learning.SolveAgain(target.Parse(action.Target))
+	a.consolidation.restAfter(action, a.config.Fleet)
+	a.found = a.tracker.Findings()
+}
+
+// facts are what the remedies are made from.
+func (a *Agent) facts() actions.Facts {
+	return actions.Facts{
+		Config: a.config, Found: a.found, Spares: a.spares.Services(), Obstacles: a.obstacles(), Windows: a.planner.Settings().Windows,
+		Reboot: a.reboot(), Restarter: a.machine.restarter(),
 	}
 }
 
-// Close saves the state. A restart that is under way runs on, since cutting it short could
-// leave the service down. The next start finds it in the journal and checks its result.
-// An evacuation is rolled back first.
-func (a *Agent) Close() error {
-	close(a.stopped)
-	a.stopPower()
-	a.stopStudies()
-	a.stopSwitch()
-	a.stopRun()
-	a.leaveFleet()
-	a.webhook.Close()
-	a.now = a.clock.now()
-	a.record(slog.LevelInfo, store.Event{Kind: stoppedEvent, Message: "the agent stopped"})
-	a.saveEvents()
-	a.machine.close()
-	return a.closeState()
+func (a *Agent) reboot() runbook.Job {
+	return runbook.Job{
+		World: a.machine.world(a.clock.now), Config: a.config, Fleet: a.jobFleet(), Costs: a.actions.Costs(),
+		Aging: runbook.Aging{Inside: a.learned.Inside, HostInterval: a.planner.RebootAt(a.found)},
+	}
+}
+
+// obstacles stop every action, the operator's too.
+func (a *Agent) obstacles() (obstacles []scheduler.Reason) {
+	if err := a.loop.Journal.Fault(); err != nil {
+		obstacles = append(obstacles, reason.Journal.Say("%v", err))
+	}
+	if hold := a.loop.Journal.Hold(a.loop.Now.Host); hold != nil {
+		obstacles = append(obstacles, reason.Hold.Say("%s", a.holdText(hold)))
+	}
+	if a.goingDown {
+		obstacles = append(obstacles, reason.GoingDown.Say("the host is going down to save energy"))
+	}
+	return obstacles
+}
+
+// runJob is a turn of the loop without a sample.
+func (a *Agent) runJob(job loop.Job) {
+	defer a.loop.Pulse.Work()()
+	a.loop.Now = a.clock.now()
+	a.refresh()
+	job.Run()
+	a.refresh()
+	if job.Decide {
+		a.decide()
+	}
+	a.keepSlot()
+	a.publish()
+	close(job.Done)
+}
+
+func (a *Agent) refresh() {
+	a.found = a.tracker.Findings()
+	a.learned = a.learning.Knowledge(a.found, a.actions.UnderWay())
+}
+
+// publish journals the events so far, and replaces the status.
+func (a *Agent) publish() {
+	a.loop.SetProblem("journal", a.loop.Journal.Fault())
+	a.loop.SetProblem("samples", a.files.samples.Fault())
+	a.loop.SaveEvents()
+	a.status.Store(a.snapshot().Status())
+}
+
+func (a *Agent) snapshot() view.Snapshot {
+	snapshot := view.Snapshot{
+		Config: a.config, Found: a.found, Learned: a.learned, Rulings: a.planner.Rulings(), Spares: a.spares.Services(), UnderWay: a.actions.UnderWay(),
+		Hold: a.loop.Journal.Hold(a.loop.Now.Host), Problems: a.loop.Problems(), StorageBytes: a.files.samples.Size(),
+	}
+	if a.power != nil {
+		snapshot.Power = a.power.Status()
+	}
+	if a.member != nil {
+		snapshot.Fleet = new(a.member.Standing().FleetStanding)
+	}
+	return snapshot
 }

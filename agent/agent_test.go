@@ -49,7 +49,7 @@ func TestRestartOfTheAgentStartsNothingOver(t *testing.T) {
 	r.start()
 	r.wantTrueForecast()
 	r.wantEndings("")
-	if n := r.events(agingEvent); n != 1 {
+	if n := r.events("aging"); n != 1 {
 		t.Errorf("the aging was announced %d times", n)
 	}
 	if got := r.agent.Status().Guests.Starts; got != starts+1 {

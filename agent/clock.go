@@ -38,7 +38,3 @@ func (c *hostClock) now() store.Moment {
 	monotonic, wall := c.read()
 	return store.Moment{Host: c.offset + monotonic, Wall: wall}
 }
-
-func before(moment store.Moment, by time.Duration) store.Moment {
-	return store.Moment{Host: moment.Host - by.Seconds(), Wall: moment.Wall.Add(-by)}
-}

@@ -1,74 +1,71 @@
 package agent
 
 import (
-	"context"
 	"log/slog"
 
+	"rejuvd/agent/internal/actions"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 	"rejuvd/scheduler/placement"
 )
 
-func isPowerDown(record store.Action) bool { return record.Runbook != nil && record.Runbook.PowerDown }
-
-// mayPowerDown tries the host's own quick gates. A power-down moves guests, so it keeps to the windows.
-func (a *Agent) mayPowerDown() bool {
-	return a.config.Fleet.Consolidate && a.config.Mode == configs.Act && len(a.standingObstacles()) == 0 &&
-		a.calendar.IsOpen(a.now.Wall) && a.now.Host >= a.fleet.restUntil && len(a.stranded) == 0 &&
-		(a.action == nil || isPowerDown(a.action.record))
+// consolidation is this host's part in powering down the hosts that the group can spare.
+type consolidation struct {
+	// No power-down is tried before restUntil.
+	restUntil float64
+	// calledOff is the last action that the group has wanted to stop.
+	calledOff uint64
 }
 
 // restAfter keeps a power-down that did not take place from being tried again soon.
-func (a *Agent) restAfter(record store.Action) {
+func (c *consolidation) restAfter(action store.Action, settings configs.Fleet) {
 	switch {
-	case !isPowerDown(record) || record.End == nil || record.Runbook.Rebooted:
-	case record.Outcome == store.Aborted:
-		a.fleet.restUntil = record.End.Host + a.config.Fleet.Settle.Seconds()
+	case !actions.IsPowerDown(action) || action.End == nil || action.Runbook.Rebooted:
+	case action.Outcome == store.Aborted:
+		c.restUntil = action.End.Host + settings.Settle.Seconds()
 	default:
-		a.fleet.restUntil = record.End.Host + a.config.Fleet.Retry.Seconds()
+		c.restUntil = action.End.Host + settings.Retry.Seconds()
 	}
+}
+
+// mayPowerDown tries the host's own quick gates.
+func (a *Agent) mayPowerDown() bool {
+	action := a.actions.UnderWay()
+	return a.config.Fleet.Consolidate && a.planner.Settings().MayPowerDown(a.loop.Now.Wall, a.obstacles()) &&
+		a.loop.Now.Host >= a.consolidation.restUntil && len(a.actions.Stranded()) == 0 && (action == nil || actions.IsPowerDown(*action))
 }
 
 // consolidate carries out this host's own move. Waking peers is the member's.
 func (a *Agent) consolidate() {
-	if a.fleet.member == nil {
+	if a.member == nil {
 		return
 	}
-	switch move, act := a.fleet.member.Standing().Move, a.action; {
-	case move.Action == placement.Stay && act != nil && isPowerDown(act.record) && !act.calledOff:
-		if act.calledOff = true; act.run.Abort() == nil {
-			a.record(slog.LevelInfo, store.Event{Kind: "power_down_called_off", Target: hostTarget, Message: "this host stays up: " + move.Reason.Text})
+	switch move, action := a.member.Standing().Move, a.actions.UnderWay(); {
+	case move.Action == placement.Stay && action != nil && actions.IsPowerDown(*action) && a.consolidation.calledOff != action.ID:
+		a.consolidation.calledOff = action.ID
+		if a.actions.Abort() == nil {
+			a.loop.Record(slog.LevelInfo, store.Event{Kind: "power_down_called_off", Target: action.Target, Message: "this host stays up: " + move.Reason.Text})
 		}
-	case move.Action == placement.PowerDown && act == nil && !a.fleet.checking && a.mayPowerDown() && a.targets[hostTarget] != nil:
-		a.checkThenPowerDown(a.targets[hostTarget], scheduler.Decision{Step: scheduler.Act, Reasons: []scheduler.Reason{move.Reason}})
-	}
-}
-
-func (a *Agent) checkThenPowerDown(host *target, decision scheduler.Decision) {
-	r := a.hostRemedy()
-	r.job.PowerDown, r.job.Asked, a.fleet.checking = true, store.Migrate, true
-	go func() {
-		plan := r.check(context.Background())
-		ownObstacles := plan.Obstacles
-		defer a.claim(context.Background(), r, &plan, true)()
-		_ = a.do(context.Background(), func() { // an agent that is stopping starts nothing
-			a.fleet.checking = false
-			if len(ownObstacles) > 0 {
+	case move.Action == placement.PowerDown && a.mayPowerDown() && a.found.Find(target.TheHost) != nil:
+		a.actions.Propose(actions.Order{Target: target.TheHost, Remedy: runbook.PowerDownHost}, func(_ actions.Order, plan actions.Plan) scheduler.Decision {
+			if len(plan.Obstacles) > 0 {
 				a.declinePowerDown(plan)
-			} else if len(plan.Obstacles) == 0 && a.action == nil && a.mayPowerDown() && a.stillIs(host, r) {
-				_ = a.begin(host, r, a.draft(host, r, plan, decision)) // the journal's fault is reported
+			} else if a.mayPowerDown() {
+				return scheduler.Decision{Step: scheduler.Act, Reasons: []scheduler.Reason{move.Reason}}
 			}
+			return scheduler.Decision{Step: scheduler.Blocked}
 		})
-	}()
+	}
 }
 
 // declinePowerDown steps aside for a while, so that the group picks the next host.
-func (a *Agent) declinePowerDown(plan runbook.Plan) {
+func (a *Agent) declinePowerDown(plan actions.Plan) {
 	rest := a.config.Fleet.Settle.Seconds()
-	a.fleet.restUntil = a.now.Host + rest
-	a.record(slog.LevelInfo, store.Event{Kind: "power_down_declined", Target: hostTarget,
+	a.consolidation.restUntil = a.loop.Now.Host + rest
+	a.loop.Record(slog.LevelInfo, store.Event{Kind: "power_down_declined", Target: target.TheHost.String(),
 		Message: "the group could spare this host, but it stays up for at least " + units.Span(rest) + ": " + scheduler.Explain(plan.Obstacles)})
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"rejuvd/internal/target"
+
 	"rejuvd/agent/api"
 	"rejuvd/agent/store"
 	"rejuvd/collector"
@@ -17,7 +19,7 @@ import (
 
 // kill ends the agent with nothing more written to the journal.
 func (r *rig) kill() {
-	_, _ = r.agent.journal.Close(), r.agent.Close()
+	_, _ = r.agent.files.journal.Close(), r.agent.Close()
 	r.agent = nil
 }
 
@@ -141,7 +143,7 @@ func TestOperatorsWordOnAnEpochLasts(t *testing.T) {
 	if first := r.wantFailed(hostTarget, false, true)[0]; first.Reclassified != "power cut" || first.Ending != "crashed" {
 		t.Errorf("%+v", first)
 	}
-	if running, unknown := r.reclassify(r.agent.targets[hostTarget].epoch.ID, api.AsFailure), r.reclassify(99, api.AsClean); running != http.StatusConflict || unknown != http.StatusNotFound {
+	if running, unknown := r.reclassify(r.agent.found.Find(target.TheHost).Epoch.ID, api.AsFailure), r.reclassify(99, api.AsClean); running != http.StatusConflict || unknown != http.StatusNotFound {
 		t.Error(running, unknown)
 	}
 }
@@ -150,7 +152,7 @@ func TestUnreadableLessonIsMadeUpFromTheEpochs(t *testing.T) {
 	r := newRig(t, configs.Observe)
 	r.pass(10 * time.Minute)
 	r.crashHost()
-	if err := r.agent.journal.PutLessons(store.Lesson{Target: hostTarget, Epoch: 3, Record: json.RawMessage(`{"version":99}`)}); err != nil {
+	if err := r.agent.files.journal.PutLessons(store.Lesson{Target: hostTarget, Epoch: 3, Record: json.RawMessage(`{"version":99}`)}); err != nil {
 		t.Fatal(err)
 	}
 	r.kill()
@@ -165,7 +167,7 @@ func TestLessonsAreWrittenOnceAnHour(t *testing.T) {
 	var written []float64
 	for range 70 {
 		r.pass(time.Minute)
-		written = append(written, r.agent.journal.Lesson(hostTarget).Through)
+		written = append(written, r.agent.files.journal.Lesson(hostTarget).Through)
 	}
 	if written = slices.Compact(written); len(written) != 1+3 {
 		t.Errorf("in three and a half hours: %v", written)

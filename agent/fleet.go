@@ -12,89 +12,76 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/agent/energy"
+	"rejuvd/agent/internal/actions"
 	"rejuvd/agent/membership"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/power"
 	"rejuvd/scheduler"
 )
 
-// fleetState belongs to the loop, but for member, which is set once and is nil without a fleet.
-type fleetState struct {
-	member *membership.Member
-	// checking is set while a power-down is being checked. None is tried before restUntil.
-	checking  bool
-	restUntil float64
-}
-
 func (a *Agent) joinFleet() (err error) {
 	if !a.config.Fleet.On() {
 		return nil
 	}
-	a.fleet.member, err = membership.New(a.config.Fleet, membership.Surroundings{
+	a.member, err = membership.New(a.config.Fleet, membership.Surroundings{
 		StateDir: a.config.StateDir, HostTime: func() float64 { return a.clock.now().Host }, Record: a.recordForFleet,
 	})
 	if err != nil {
 		return &ConfigError{Key: "fleet", Err: err}
 	}
-	for _, past := range a.journal.Actions() {
-		a.restAfter(past)
+	for _, past := range a.files.journal.Actions() {
+		a.consolidation.restAfter(past, a.config.Fleet)
 	}
 	return nil
 }
 
 func (a *Agent) recordForFleet(level slog.Level, kind, message string) {
-	if a.do(context.Background(), func() { a.record(level, store.Event{Kind: kind, Target: hostTarget, Message: message}) }) != nil {
-		a.log.Log(context.Background(), level, message, "event", kind, "target", hostTarget)
+	host := target.TheHost.String()
+	if a.loop.Do(context.Background(), func() { a.loop.Record(level, store.Event{Kind: kind, Target: host, Message: message}) }) != nil {
+		a.loop.Log.Log(context.Background(), level, message, "event", kind, "target", host)
 	}
 }
 
-func (a *Agent) leaveFleet() {
-	if a.fleet.member != nil {
-		a.fleet.member.Tell(a.fleetFacts())
-		a.fleet.member.Close()
+// keepSlot tells the member of the host. That is what makes it hold the fleet's slot, or give it back.
+func (a *Agent) keepSlot() {
+	if a.member != nil {
+		a.member.Tell(a.fleetFacts())
+		a.loop.SetProblem("fleet", a.member.Standing().Problem)
 	}
-}
-
-// meetFleet tells the member of the host, and returns how the host stands in the group.
-func (a *Agent) meetFleet() *api.FleetStanding {
-	if a.fleet.member == nil {
-		return nil
-	}
-	a.fleet.member.Tell(a.fleetFacts())
-	standing := a.fleet.member.Standing()
-	a.setProblem("fleet", standing.Problem)
-	return &standing.FleetStanding
 }
 
 func (a *Agent) fleetFacts() membership.Facts {
-	settings := a.config.Power
+	settings, now := a.config.Power, a.loop.Now
 	facts := membership.Facts{
 		World: a.machine.world(a.clock.now), LibvirtURI: a.config.Libvirt.URI, SelfURI: a.config.Rejuvenation.SelfURI,
-		MayAct: a.config.Mode == configs.Act, Closed: a.journal.Fault() != nil || a.journal.Hold(a.now.Host) != nil,
-		Sys: power.Sys(settings.Sysfs), WakeCard: settings.WakeOnLAN, ByCommand: settings.WokenByBMC,
-		Willing: a.mayPowerDown(), KeepSlot: a.whyKeepSlot(),
+		MayAct: a.config.Mode == configs.Act, Closed: a.loop.Journal.Fault() != nil || a.loop.Journal.Hold(now.Host) != nil,
+		Sys: power.Sys(settings.Sysfs), WakeCard: settings.WakeOnLAN, ByCommand: settings.WokenByBMC, Willing: a.mayPowerDown(),
 	}
 	var guests strings.Builder
-	for _, t := range a.sortedTargets() {
-		if strings.HasPrefix(t.name, guestPrefix) {
-			fmt.Fprintln(&guests, t.name, t.epoch.Instance)
+	for _, t := range a.found.Targets {
+		if t.ID.Kind == target.Guest {
+			fmt.Fprintln(&guests, t.ID, t.Epoch.Instance)
 		}
 	}
-	if counted := a.round.Guests; counted != nil { // one that has no target yet still takes room
+	if counted := a.found.Round.Guests; counted != nil { // one that has no target yet still takes room
 		fmt.Fprintln(&guests, counted.Running)
 	}
 	facts.Guests = guests.String()
-	if host := a.targets[hostTarget]; host != nil {
-		uptime := a.now.Host - host.epoch.Start.Host
-		facts.BootedAt = a.now.Wall.Add(-units.Duration(uptime)).Truncate(time.Second)
-		facts.Age, facts.Due = ageOf(host.decision, uptime), waitsOnlyForRoom(host)
+	if host := a.found.Find(target.TheHost); host != nil {
+		uptime, decision := now.Host-host.Epoch.Start.Host, a.planner.Ruling(target.TheHost).Decision
+		facts.BootedAt = now.Wall.Add(-units.Duration(uptime)).Truncate(time.Second)
+		facts.Age, facts.Due = ageOf(decision, uptime), decision.Step == scheduler.Act || areAllForRoom(a.actions.Checked(target.TheHost, a.found))
 	}
-	if act := a.action; act != nil && act.record.Target == hostTarget {
-		book := act.record.Runbook // as it was when the run began, or was taken up
-		facts.Acting, facts.GoingOff = true, book.PowerDown && book.Phase == store.Reboot && book.BootID == a.clock.bootID
+	if action := a.actions.UnderWay(); action != nil && target.Parse(action.Target) == target.TheHost {
+		facts.Acting = true
+		facts.GoingOff = actions.IsPowerDown(*action) && action.Runbook.Phase == store.Reboot && action.Runbook.BootID == a.loop.BootID
+	} else {
+		facts.KeepSlot = a.whyKeepSlot()
 	}
 	return facts
 }
@@ -110,24 +97,22 @@ func ageOf(decision scheduler.Decision, uptime float64) float64 {
 	return 0
 }
 
-func waitsOnlyForRoom(host *target) bool {
-	isOwnGate := func(r scheduler.Reason) bool {
-		return !slices.Contains([]string{membership.NoSlot, membership.Unreachable, membership.MakingRoom, "fate"}, r.Code)
-	}
-	return host.decision.Step == scheduler.Act || len(host.obstacles) > 0 && !slices.ContainsFunc(host.obstacles, isOwnGate)
+func areAllForRoom(obstacles []scheduler.Reason) bool {
+	return len(obstacles) > 0 && !slices.ContainsFunc(obstacles, func(r scheduler.Reason) bool {
+		return !reason.Is(r, reason.NoSlot, reason.Unreachable, reason.MakingRoom, reason.Fate)
+	})
 }
 
 // whyKeepSlot counts only the guests that were stranded under the slot that the host holds.
 func (a *Agent) whyKeepSlot() string {
-	since, holds := a.fleet.member.HeldSince()
-	if !holds || a.action != nil && a.action.record.Target == hostTarget {
+	since, holds := a.member.HeldSince()
+	if !holds {
 		return ""
-	}
-	if a.journal.Fault() != nil {
+	} else if a.loop.Journal.Fault() != nil {
 		return "its journal has a fault, so guests may be unaccounted for"
 	}
-	for _, guest := range a.stranded {
-		if guest.Action.Target == hostTarget && guest.Action.End.Host >= since {
+	for _, guest := range a.actions.Stranded() {
+		if target.Parse(guest.Action.Target) == target.TheHost && guest.Action.End.Host >= since {
 			return fmt.Sprintf("guest %q has not come back", guest.Name)
 		}
 	}
@@ -136,38 +121,24 @@ func (a *Agent) whyKeepSlot() string {
 
 // groupHasRoom keeps an early rejuvenation from eating into the reserve. Only etcd knows of one.
 func (a *Agent) groupHasRoom() bool {
-	return len(a.config.Fleet.Etcd) == 0 || a.config.Fleet.Reserve.Bytes == 0 || a.fleet.member.Standing().PeersHaveRoom
-}
-
-// claim takes a slot for a plan that nothing else blocks, outside the loop. Call settled after the loop has begun or dropped the action.
-func (a *Agent) claim(ctx context.Context, r remedy, plan *runbook.Plan, byItself bool) (settled func()) {
-	member := a.fleet.member
-	if member == nil || r.job == nil || r.job.Only != "" || len(plan.Obstacles) > 0 {
-		return func() {}
-	}
-	if why := member.Standing().Wait; byItself && !r.job.PowerDown && why != "" {
-		plan.Obstacles = []scheduler.Reason{{Code: membership.MakingRoom, Text: why}}
-		return func() {}
-	}
-	settled, plan.Obstacles = member.Claim(ctx, plan.Guests, r.job.PowerDown)
-	return settled
+	return len(a.config.Fleet.Etcd) == 0 || a.config.Fleet.Reserve.Bytes == 0 || a.member.Standing().PeersHaveRoom
 }
 
 // groupGate lets an idle host sleep only if its group can spare it. It runs outside the loop.
 func (a *Agent) groupGate(ctx context.Context, view energy.View) []scheduler.Reason {
-	if a.fleet.member == nil || len(view.Gates)+len(view.Busy) > 0 || view.Guests == nil || *view.Guests > 0 {
+	if a.member == nil || len(view.Gates)+len(view.Busy) > 0 || view.Guests == nil || *view.Guests > 0 {
 		return nil
 	}
-	if err := a.fleet.member.Doze(ctx); err != nil {
-		return []scheduler.Reason{{Code: "fleet", Text: err.Error()}}
+	if err := a.member.Doze(ctx); err != nil {
+		return []scheduler.Reason{reason.Fleet.Say("%v", err)}
 	}
 	return nil
 }
 
 // rejoinGroup ends a sleep. An agent that is stopping goes down with its host.
 func (a *Agent) rejoinGroup(ctx context.Context) {
-	if a.fleet.member != nil && ctx.Err() == nil {
-		a.fleet.member.Rise()
+	if a.member != nil && ctx.Err() == nil {
+		a.member.Rise()
 	}
 }
 
@@ -178,10 +149,10 @@ type jobFleet struct {
 }
 
 func (a *Agent) jobFleet() runbook.Fleet {
-	if a.fleet.member == nil {
+	if a.member == nil {
 		return nil
 	}
-	return jobFleet{a.fleet.member, a.powerHost()}
+	return jobFleet{a.member, a.powerHost()}
 }
 
 // Survey adds what keeps this host from powering off, before any guest is moved in vain.
@@ -205,16 +176,16 @@ var errNoFleet = &api.Error{Code: http.StatusConflict, Message: "this host belon
 
 // Fleet says how the group stands.
 func (a *Agent) Fleet(context.Context) (api.Fleet, error) {
-	if a.fleet.member == nil {
+	if a.member == nil {
 		return api.Fleet{}, errNoFleet
 	}
-	return a.fleet.member.Report()
+	return a.member.Report()
 }
 
 // ChangeFleet frees a host's slot, wakes it, or removes it from the group.
 func (a *Agent) ChangeFleet(ctx context.Context, verb api.FleetVerb, request api.FleetRequest) (api.FleetChange, error) {
-	if a.fleet.member == nil {
+	if a.member == nil {
 		return api.FleetChange{}, errNoFleet
 	}
-	return a.fleet.member.Change(ctx, verb, request.Host)
+	return a.member.Change(ctx, verb, request.Host)
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"reflect"
 
+	"rejuvd/agent/internal/actions"
+
 	"rejuvd/agent/energy"
 	"rejuvd/agent/internal/comeback"
 	"rejuvd/agent/internal/commandlog"
@@ -12,7 +14,6 @@ import (
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/libvirt"
-	"rejuvd/scheduler"
 	"rejuvd/systemd"
 )
 
@@ -21,16 +22,11 @@ type machine interface {
 	collect(context.Context) collector.Round
 	failures(ctx context.Context, unit string) (systemd.Failures, error)
 	// The results of restarter, world and power may be used outside the loop.
-	restarter() restarter
+	restarter() actions.Restarter
 	world(clock func() store.Moment) runbook.World
 	power(clock func() store.Moment) energy.World
 	reconfigure(configs.Config) error
 	close()
-}
-
-type restarter interface {
-	Check(context.Context, runbook.Service) []scheduler.Reason
-	Apply(context.Context, runbook.Service) error
 }
 
 // localMachine is the host that the agent runs on.
@@ -78,7 +74,7 @@ func (m *localMachine) failures(ctx context.Context, unit string) (systemd.Failu
 	return m.units.Failures(ctx, unit)
 }
 
-func (m *localMachine) restarter() restarter {
+func (m *localMachine) restarter() actions.Restarter {
 	r := runbook.Restarter{Units: m.units, Commands: m.commands(), LogDir: m.config.StateDir}
 	if m.libvirt != nil {
 		r.Jobs = m.libvirt

@@ -9,6 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"rejuvd/agent/internal/planner"
+	"rejuvd/internal/target"
+
 	"rejuvd/agent/api"
 	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/collector"
@@ -96,7 +99,7 @@ func TestVariableTimerKeepsItsProgressUnderLoadAndAcrossARestart(t *testing.T) {
 	r.start()
 	// The mean load is 2.5 guests, so 12 hours are left at a speed of 0.4.
 	r.wantRebootIn(30 * time.Hour)
-	if learned := learnedOf(t, r.agent, hostTarget); math.Abs(learned.Speed.Now-0.4) > 0.01 || learned.EffectiveAgeSeconds != r.agent.studied(r.agent.targets[hostTarget]).progress().Age {
+	if learned := learnedOf(t, r.agent, hostTarget); math.Abs(learned.Speed.Now-0.4) > 0.01 || learned.EffectiveAgeSeconds != r.agent.learned.Solutions[target.TheHost].Progress.Age {
 		t.Errorf("%+v", learned)
 	}
 }
@@ -113,7 +116,7 @@ func TestObserveModeRecordsOnceWhatItWouldHaveDone(t *testing.T) {
 	}
 	r.stop()
 	r.pass(2 * time.Hour)
-	if would, blocked := r.events(wouldActEvent), r.events("decided_blocked"); would != 1 || blocked != 0 || hostDecision(r.agent).Gate != "observe" {
+	if would, blocked := r.events(planner.WouldActEvent), r.events("decided_blocked"); would != 1 || blocked != 0 || hostDecision(r.agent).Gate != "observe" {
 		t.Errorf("%+v", r.agent.History(api.Filter{}).Events)
 	}
 	r.wantOutcomes()
@@ -128,7 +131,7 @@ func TestTimerRebootsAHostThatShowsNoAgingThroughTheGates(t *testing.T) {
 		s.wantDecision("host", "wait", "window")
 		s.pass(70 * time.Minute)
 		var due bool
-		s.must(s.agent.do(s.Context(), func() { due = s.agent.rebootIsDue() }))
+		s.must(s.agent.loop.Do(s.Context(), func() { due = s.agent.planner.RebootIsDue() }))
 		if d := hostDecision(s.agent); d.Step != "blocked" || d.Gate != "hold" || !due {
 			t.Fatalf("%+v", d)
 		}
@@ -253,7 +256,7 @@ func TestSlowLeakOnASteadyHostCostsARebootInOneToTwoMonths(t *testing.T) {
 		if scale := host.Lifetime.ScaleSeconds.Estimate / units.Day; len(cost) != 8 || cost["optimal"] > cost["none"]/2 || scale < 55 || scale > 65 || !host.Evidence.Thin {
 			t.Errorf("%+v %+v", host, host.Lifetime)
 		}
-		if load := s.agent.arrivals(); load.Fewest != 30 || len(load.Arrivals) > 0 {
+		if load := s.agent.learned.Load; load.Fewest != 30 || len(load.Arrivals) > 0 {
 			t.Errorf("the evacuations were taken for traffic: %+v", load)
 		}
 	})
@@ -306,7 +309,7 @@ func TestSpeedIsLearnedFromALeakThatFollowsTheGuests(t *testing.T) {
 	if ratio := at(3) / at(1); !speed.FollowsLoad || ratio < 2.7 || ratio > 3.3 {
 		t.Errorf("%+v", speed)
 	}
-	if load := r.agent.arrivals(); load.Fewest != 1 || load.Most != 3 || len(load.Arrivals) == 0 {
+	if load := r.agent.learned.Load; load.Fewest != 1 || load.Most != 3 || len(load.Arrivals) == 0 {
 		t.Errorf("%+v", load)
 	}
 }

@@ -5,25 +5,19 @@ import (
 	"log/slog"
 	"math"
 
-	"rejuvd/agent/api"
 	"rejuvd/agent/energy"
+	"rejuvd/agent/internal/actions"
 	"rejuvd/agent/runbook"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/estimator/learn"
+	"rejuvd/internal/reason"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/power"
-	"rejuvd/scheduler"
 	"rejuvd/scheduler/idle"
 	"rejuvd/systemd"
 )
-
-// powerState belongs to the loop.
-type powerState struct {
-	// controller is nil until the [power] table has asked for something.
-	controller *energy.Controller
-	// goingDown keeps actions from starting.
-	goingDown bool
-}
 
 func (m *localMachine) power(clock func() store.Moment) energy.World {
 	return energy.Local{Local: runbook.Local{Manager: m.units, Commands: m.commands(), Clock: clock}}
@@ -36,25 +30,26 @@ func (a *Agent) powerHost() energy.Host {
 // resumePower tidies up after the last run, whatever the config says now.
 func (a *Agent) resumePower() {
 	host := a.powerHost()
-	a.setProblem("speed", host.Restore())
+	a.loop.SetProblem("speed", host.Restore())
 	if off, _ := host.WasOff(); off > 0 { // a full disk is reported by the journal
-		a.record(slog.LevelInfo, store.Event{Kind: "woke", Target: hostTarget, Message: "the host booted after being off for " + units.Span(off)})
+		a.loop.Record(slog.LevelInfo, store.Event{Kind: "woke", Target: target.TheHost.String(), Message: "the host booted after being off for " + units.Span(off)})
 	}
 }
 
+// followPower starts the controller once the [power] table has asked for something.
 func (a *Agent) followPower() {
-	if a.power.controller == nil && a.config.Power.On() {
-		a.power.controller = energy.Start(a.powerHost().World, powerKeeper{a})
+	if a.power == nil && a.config.Power.On() {
+		a.power = energy.Start(a.powerHost().World, powerKeeper{a})
 	}
-	if a.power.controller != nil {
-		a.power.controller.Show(a.powerView())
+	if a.power != nil {
+		a.power.Show(a.powerView())
 	}
 }
 
 func (a *Agent) stopPower() {
-	if a.power.controller != nil {
-		a.power.controller.Stop()
-		a.setProblem("speed", a.powerHost().Restore())
+	if a.power != nil {
+		a.power.Stop()
+		a.loop.SetProblem("speed", a.powerHost().Restore())
 	}
 }
 
@@ -68,53 +63,35 @@ func RestoreSpeed(config configs.Config) error {
 	return energy.Host{Config: config, World: energy.Local{Local: runbook.Local{Manager: systemd.NewManager()}}}.Restore()
 }
 
-func (p powerState) status() *api.Power {
-	if p.controller == nil {
-		return nil
-	}
-	return p.controller.Status()
-}
-
-func (p powerState) obstacles() []scheduler.Reason {
-	if !p.goingDown {
-		return nil
-	}
-	return []scheduler.Reason{{Code: goingDown, Text: "the host is going down to save energy"}}
-}
-
-const goingDown = "going_down"
-
 func (a *Agent) powerView() energy.View {
-	view := energy.View{Config: a.config, Starts: a.starts, Load: math.NaN(), Due: a.rebootIsDue(), Arrivals: a.learnedArrivals()}
+	view := energy.View{Config: a.config, Starts: a.found.Starts, Load: math.NaN(), Due: a.planner.RebootIsDue(), Arrivals: arrivalsOf(a.learned.Load)}
 	if a.config.Mode != configs.Act {
-		view.Gates = append(view.Gates, scheduler.Reason{Code: "observe", Text: `the mode is "observe", so nothing is touched`})
+		view.Gates = append(view.Gates, reason.Observe.Say(`the mode is "observe", so nothing is touched`))
 	}
-	for _, gate := range a.standingObstacles() {
-		if gate.Code != goingDown {
+	for _, gate := range a.obstacles() {
+		if !reason.Is(gate, reason.GoingDown) {
 			view.Gates = append(view.Gates, gate)
 		}
 	}
-	if guests := a.round.Guests; guests != nil {
+	if guests := a.found.Round.Guests; guests != nil {
 		view.Guests = new(guests.Running)
 	}
-	if a.action != nil {
-		view.Busy = append(view.Busy, scheduler.Reason{Code: "acting", Text: a.busyText()})
+	if action := a.actions.UnderWay(); action != nil {
+		view.Busy = append(view.Busy, reason.Acting.Say("%s", actions.BusyWith(*action)))
 	}
-	if len(a.stranded) > 0 {
-		view.Busy = append(view.Busy, scheduler.Reason{Code: "stranded", Text: "a guest that was evacuated has not come back"})
+	if len(a.actions.Stranded()) > 0 {
+		view.Busy = append(view.Busy, reason.Stranded.Say("a guest that was evacuated has not come back"))
 	}
-	if host := a.targets[hostTarget]; host != nil {
-		for _, s := range host.signals {
-			if s.Signal == "cpu" && !a.isStale(s) {
-				view.Load = s.Value
-			}
+	if host := a.found.Find(target.TheHost); host != nil {
+		if cpu := host.Signal("cpu"); cpu != nil && !cpu.Stale {
+			view.Load = cpu.Value
 		}
 	}
 	return view
 }
 
-func (a *Agent) learnedArrivals() *idle.Arrivals {
-	switch load := a.arrivals(); len(load.Arrivals) {
+func arrivalsOf(load learn.Load) *idle.Arrivals {
+	switch len(load.Arrivals) {
 	case 1:
 		return &idle.Arrivals{RateLow: load.Arrivals[0], Departure: load.Departure}
 	case 2:
@@ -129,12 +106,12 @@ func (a *Agent) learnedArrivals() *idle.Arrivals {
 type powerKeeper struct{ agent *Agent }
 
 func (k powerKeeper) Claim(ctx context.Context) (view energy.View, err error) {
-	err = k.agent.do(ctx, func() { view, k.agent.power.goingDown = k.agent.powerView(), true })
+	err = k.agent.loop.Do(ctx, func() { view, k.agent.goingDown = k.agent.powerView(), true })
 	if err != nil {
 		return view, err
 	}
 	if settings := view.Config.Power; power.State(settings.State) == power.Off || view.Due && settings.OffWhenDue {
-		view.Gates = append(view.Gates, comebackGate(ctx, k.agent.launch, view.Config, true)...)
+		view.Gates = append(view.Gates, k.agent.launch.Gate(ctx, view.Config, true)...)
 	}
 	view.Gates = append(view.Gates, k.agent.groupGate(ctx, view)...)
 	return view, nil
@@ -142,14 +119,16 @@ func (k powerKeeper) Claim(ctx context.Context) (view energy.View, err error) {
 
 func (k powerKeeper) Release(ctx context.Context) {
 	k.agent.rejoinGroup(ctx)
-	_ = k.agent.do(ctx, func() { k.agent.power.goingDown = false })
+	_ = k.agent.loop.Do(ctx, func() { k.agent.goingDown = false })
 }
 
 // Record keeps what is only for debugging out of the history.
 func (k powerKeeper) Record(ctx context.Context, level slog.Level, kind, message string) {
 	if level == slog.LevelDebug {
-		k.agent.log.Debug(message, "event", kind, "target", hostTarget)
+		k.agent.loop.Log.Debug(message, "event", kind, "target", target.TheHost.String())
 		return
 	}
-	_ = k.agent.do(ctx, func() { k.agent.record(level, store.Event{Kind: kind, Target: hostTarget, Message: message}) })
+	_ = k.agent.loop.Do(ctx, func() {
+		k.agent.loop.Record(level, store.Event{Kind: kind, Target: target.TheHost.String(), Message: message})
+	})
 }

@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"strings"
 
+	"rejuvd/agent/internal/comeback"
+
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 )
@@ -24,13 +26,13 @@ func (e *ConfigError) Unwrap() error { return e.Err }
 // Reload applies the config that load returns. If anything is wrong with it, the old one stays in force.
 func (a *Agent) Reload(ctx context.Context, load func() (configs.Config, error)) (config configs.Config, err error) {
 	config, err = load()
-	if stopped := a.do(ctx, func() {
+	if stopped := a.loop.Do(ctx, func() {
 		if err == nil {
 			err = a.apply(config)
 		}
 		if err != nil {
-			a.setProblem("config", nil) // each failed reload is news
-			a.setProblem("config", fmt.Errorf("the old config stays in force: %w", err))
+			a.loop.SetProblem("config") // each failed reload is news
+			a.loop.SetProblem("config", fmt.Errorf("the old config stays in force: %w", err))
 		}
 	}); stopped != nil {
 		return config, stopped
@@ -55,19 +57,19 @@ func (a *Agent) apply(config configs.Config) error {
 	if err := a.machine.reconfigure(config); err != nil {
 		return err
 	}
-	a.applyPolicy(config)
-	a.config, a.calendar = config, config.Rejuvenation.Calendar()
-	a.samples.Configure(sampleSettings(config))
-	for _, t := range a.targets {
-		for _, s := range t.signals {
-			s.nextJudged = a.now.Host
-		}
-	}
-	a.record(slog.LevelInfo, store.Event{Kind: "config_reloaded", Message: "the config was reloaded; the mode is " + config.Mode})
+	a.config = config
+	a.tracker.Configure(config)
+	a.learning.Configure(config)
+	a.planner.Configure(config)
+	a.files.samples.Configure(sampleSettings(config))
+	a.loop.Record(slog.LevelInfo, store.Event{Kind: "config_reloaded", Message: "the config was reloaded; the mode is " + config.Mode})
 	var pending error
 	if len(kept) > 0 {
 		pending = fmt.Errorf("the change to %s takes effect when the agent is restarted", strings.Join(kept, ", "))
 	}
-	a.setProblem("config", pending)
+	a.loop.SetProblem("config", pending)
 	return nil
 }
+
+// CheckConfig finds the values that the loader accepts, but at which the daemon would exit. It changes nothing.
+func CheckConfig(config configs.Config) error { return comeback.CheckConfig(config) }

@@ -6,9 +6,11 @@ import (
 )
 
 func TestAnUnknownServiceNeverPointsToAReboot(t *testing.T) {
-	a := &Agent{targets: map[string]*target{hostTarget: {}}}
+	r := newRig(t, "observe")
+	r.down = true
+	r.start()
 	for typed, pointsToHost := range map[string]bool{"hots": true, "service:libvirtd": false, "guest:db": false} {
-		if err := a.noSuchTarget(typed); strings.Contains(err.Error(), `the nearest is "host"`) != pointsToHost {
+		if _, err := r.request(typed, true); strings.Contains(err.Error(), `the nearest is "host"`) != pointsToHost {
 			t.Errorf("%s: %v", typed, err)
 		}
 	}

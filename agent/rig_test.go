@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"rejuvd/agent/internal/actions"
+
 	"rejuvd/agent/api"
 	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/runbook"
@@ -22,6 +24,8 @@ import (
 )
 
 const mib = 1 << 20
+
+const hostTarget, guestPrefix = "host", "guest:"
 
 // fakeHost moves time and injects faults. It has one service, which leaks.
 type fakeHost struct {
@@ -78,7 +82,7 @@ func (h *fakeHost) collect(context.Context) collector.Round {
 }
 
 func (h *fakeHost) failures(context.Context, string) (systemd.Failures, error) { return h.failure, nil }
-func (h *fakeHost) restarter() restarter                                       { return h }
+func (h *fakeHost) restarter() actions.Restarter                               { return h }
 func (h *fakeHost) reconfigure(configs.Config) error                           { return nil }
 func (h *fakeHost) world(func() store.Moment) runbook.World                    { return fakeworld.New() }
 func (h *fakeHost) close()                                                     {}
@@ -128,7 +132,7 @@ func newRig(t *testing.T, mode string) *rig {
 func (r *rig) start() {
 	r.Helper()
 	var err error
-	if r.agent, err = open(r.config, slog.New(slog.DiscardHandler), r.fakeHost, hostClock{bootID: r.bootID, read: r.clocks}); err != nil {
+	if r.agent, err = open(r.config, slog.New(slog.DiscardHandler), r.fakeHost, hostClock{bootID: r.bootID, read: r.clocks}, nil); err != nil {
 		r.Fatal(err)
 	}
 	r.step()
@@ -158,11 +162,10 @@ func (r *rig) step() {
 
 func (r *rig) settle() {
 	a := r.agent
-	checking := func(t *target) bool { return t.checking }
-	for a.action != nil && !a.action.applied || a.learning.endStudy != nil || a.learning.room.probing || slices.ContainsFunc(a.sortedTargets(), checking) {
-		a.runJob(<-a.work)
+	for a.actions.Busy() || a.learning.Busy() || a.planner.Busy() {
+		a.runJob(<-a.loop.Jobs)
 	}
-	a.saving.Wait()
+	a.files.saving.Wait()
 }
 
 func (r *rig) pass(span time.Duration) {
@@ -181,7 +184,7 @@ func (r *rig) serve(call func()) {
 	go func() { defer close(done); call() }()
 	for {
 		select {
-		case job := <-r.agent.work:
+		case job := <-r.agent.loop.Jobs:
 			r.agent.runJob(job)
 		case <-done:
 			r.settle()

@@ -12,6 +12,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"rejuvd/agent/internal/actions"
+	"rejuvd/agent/internal/tracker"
+
 	"rejuvd/agent/api"
 	"rejuvd/agent/internal/fakepower"
 	"rejuvd/agent/internal/fakeworld"
@@ -101,7 +104,7 @@ func (s *site) collect(context.Context) collector.Round {
 		run := fmt.Sprint(name, boot, starts)
 		round.Targets = append(round.Targets, collector.Target{
 			Name: name, Instance: run, Age: units.Duration(age(run)), Process: collector.Process{PID: 100 + starts},
-			Readings: append(more, reading(name, memorySignal, run)),
+			Readings: append(more, reading(name, tracker.Memory, run)),
 		})
 	}
 	add(hostTarget, 0)
@@ -115,7 +118,7 @@ func (s *site) collect(context.Context) collector.Round {
 		if state := s.fake.State(name); state.Here.Active() {
 			round.Guests.Running++
 			starts := state.Boots + s.calls(string(libvirt.Start), name)
-			add(guestPrefix+name, starts, reading(guestPrefix+name, guestMemorySignal, fmt.Sprint(name, state.Boots)))
+			add(guestPrefix+name, starts, reading(guestPrefix+name, tracker.GuestMemory, fmt.Sprint(name, state.Boots)))
 		}
 	}
 	if s.edit != nil {
@@ -127,7 +130,7 @@ func (s *site) collect(context.Context) collector.Round {
 func (s *site) failures(context.Context, string) (systemd.Failures, error) {
 	return systemd.Failures{Result: "success"}, nil
 }
-func (s *site) restarter() restarter                                      { return s }
+func (s *site) restarter() actions.Restarter                              { return s }
 func (s *site) world(func() store.Moment) runbook.World                   { return s.fake }
 func (s *site) reconfigure(configs.Config) error                          { return nil }
 func (s *site) close()                                                    {}
@@ -152,7 +155,7 @@ func (s *site) start() {
 	bootID, err := s.fake.BootID()
 	s.must(err)
 	read := func() (float64, time.Time) { return s.fake.Now().Host, time.Now() }
-	a, err := open(s.config, slog.New(slog.DiscardHandler), s, hostClock{bootID: bootID, read: read})
+	a, err := open(s.config, slog.New(slog.DiscardHandler), s, hostClock{bootID: bootID, read: read}, nil)
 	s.must(err)
 	ctx, cancel := context.WithCancel(s.life)
 	var running sync.WaitGroup

@@ -11,8 +11,8 @@ import (
 // putAction journals a reboot that has just ended, as an earlier run of the agent would have.
 func (r *rig) putAction(outcome store.Outcome, book store.Runbook) {
 	r.pass(0)
-	record := store.Action{Target: hostTarget, Start: r.agent.now, End: new(r.agent.now), Outcome: outcome, Runbook: &book}
-	if err := r.agent.journal.PutAction(&record); err != nil {
+	record := store.Action{Target: hostTarget, Start: r.agent.loop.Now, End: new(r.agent.loop.Now), Outcome: outcome, Runbook: &book}
+	if err := r.agent.files.journal.PutAction(&record); err != nil {
 		r.Fatal(err)
 	}
 	r.stop()

@@ -4,7 +4,11 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
+	"rejuvd/agent/internal/tracker"
+
+	"rejuvd/agent/internal/fakeworld"
 	"rejuvd/agent/store"
 )
 
@@ -34,9 +38,13 @@ func TestOutcomesTellTheTruth(t *testing.T) {
 				c.guest.Name, c.guest.Note = fmt.Sprint("vm", i), note
 				c.book.Guests = append(c.book.Guests, c.guest)
 			}
-			act := &action{appliedAt: -settleTime, record: store.Action{Target: hostTarget, Runbook: &c.book, Effects: []store.Effect{{Signal: memorySignal, Goal: new(c.goal * mib)}}}}
-			r.agent.action = act
-			r.agent.verifyRunbook(act)
+			c.book.Phase, c.book.URI, c.book.BootID = store.Verify, fakeworld.Here, "boot-1"
+			action := store.Action{Target: hostTarget, Outcome: store.Running, Runbook: &c.book, Effects: []store.Effect{{Signal: tracker.Memory, Goal: new(c.goal * mib)}}}
+			if err := r.agent.files.journal.PutAction(&action); err != nil {
+				t.Fatal(err)
+			}
+			r.stop()
+			r.pass(time.Minute)
 			r.wantOutcomes(string(c.want))
 			for _, guest := range c.book.Guests {
 				if detail := r.agent.Actions()[0].Detail; strings.Count(detail, fmt.Sprintf("%q: %s", guest.Name, note)) != 1 {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"rejuvd/internal/defaults"
 	"rejuvd/internal/units"
 )
 
@@ -132,17 +133,17 @@ func Default() Config {
 		Socket:   defaultSocket(),
 		Log:      Log{Level: "info", Format: "text"},
 		Metrics:  Metrics{Listen: "127.0.0.1:19100"},
-		Sample:   Sample{Interval: Duration{15 * time.Second}},
+		Sample:   Sample{Interval: Duration{defaults.Interval}},
 		Storage:  Storage{Retention: Duration{365 * day}, MaxSize: Size{256 << 20}},
 		Detect: Detect{
-			WarmUp:  Duration{30 * time.Minute},
-			MinSpan: Duration{6 * time.Hour},
-			Horizon: Duration{30 * day},
+			WarmUp:  Duration{defaults.WarmUp},
+			MinSpan: Duration{defaults.MinSpan},
+			Horizon: Duration{defaults.Horizon},
 		},
 		Libvirt: Libvirt{URI: "qemu:///system"},
 		Restart: Restart{
 			LibvirtDaemons: true,
-			LeadTime:       Duration{day},
+			LeadTime:       Duration{defaults.LeadTime},
 			Budget:         4,
 			BudgetPeriod:   Duration{day},
 			Timeout:        Duration{2 * time.Minute},

@@ -8,6 +8,7 @@ import (
 	"time"
 	_ "time/tzdata" // for hosts without zone files; the host's own come first
 
+	"rejuvd/internal/defaults"
 	"rejuvd/internal/weekly"
 )
 
@@ -110,7 +111,7 @@ func (r Rejuvenation) Calendar() weekly.Calendar {
 func defaultRejuvenation() Rejuvenation {
 	return Rejuvenation{
 		Guests: Auto, BringBack: true, Parallel: 4, UnmanagedGuests: BlockUnmanaged, MigrateStreams: 1,
-		LeadTime: Duration{24 * time.Hour}, Budget: 2, BudgetPeriod: Duration{72 * time.Hour},
+		LeadTime: Duration{defaults.LeadTime}, Budget: 2, BudgetPeriod: Duration{72 * time.Hour},
 		MigrateTimeout: Duration{10 * time.Minute}, SaveTimeout: Duration{30 * time.Minute}, ShutdownTimeout: Duration{5 * time.Minute},
 		RebootTimeout: Duration{90 * time.Second}, RestoreTimeout: Duration{15 * time.Minute}, PeerTimeout: Duration{time.Minute},
 	}

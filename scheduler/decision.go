@@ -6,17 +6,19 @@
 //	strategy, err := scheduler.Solve(ctx, known, scheduler.HostCosts(downtime), policy)  // SolveGuest for a guest
 //	rows, err := strategy.Compare(ctx)  // optional: what to expect of each policy
 //
-// And each round, with the latest strategy in the Target:
+// And each round, with the latest strategies in the Host:
 //
-//	decision := rules.Decide(target)
+//	rulings := settings.Decide(host)  // or rules.Decide(target), for one target
 //
 // The scheduler keeps no state. A timer's progress is in the record, counted in host time.
 package scheduler
 
 import (
 	"fmt"
-	"slices"
 	"strings"
+
+	"rejuvd/internal/reason"
+	"rejuvd/internal/target"
 )
 
 // Step is what a decision comes to.
@@ -41,6 +43,8 @@ type Decision struct {
 	Step Step
 	// Signal is the one that calls for action first. It is empty where nothing ages, and only the policy does.
 	Signal string
+	// Culprit is the service that has the signal, where a reboot is its last resort. Signal then begins with its name.
+	Culprit target.ID
 	// DueIn is the time until the action, when the step is Wait. It is an estimate where it depends on the load.
 	DueIn   float64
 	Reasons []Reason
@@ -75,7 +79,7 @@ func Explain(reasons []Reason) string {
 
 // Has reports whether one of the reasons has a code.
 func (d Decision) Has(code string) bool {
-	return slices.ContainsFunc(d.Reasons, func(r Reason) bool { return r.Code == code })
+	return reason.Has(d.Reasons, reason.Code(code))
 }
 
 // Explanation joins the reasons into one line.
@@ -90,8 +94,8 @@ func (d Decision) Gist() string {
 	return gist
 }
 
-func (d Decision) because(step Step, code, format string, args ...any) Decision {
+func (d Decision) because(step Step, code reason.Code, format string, args ...any) Decision {
 	d.Step = step
-	d.Reasons = append(d.Reasons, Reasonf(code, format, args...))
+	d.Reasons = append(d.Reasons, code.Say(format, args...))
 	return d
 }

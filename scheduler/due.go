@@ -5,41 +5,46 @@ import (
 	"slices"
 
 	"rejuvd/estimator/learn"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 )
 
-// byPolicy is the policy's own decision, before the gates.
+// byPolicy is the trigger for a target that has grown old.
 func (r Rules) byPolicy(target Target) Decision {
 	s, decision := target.Strategy, Decision{}
+	if s == nil {
+		return Decision{Step: Leave}
+	}
 	life := s.Known.Lifetime
 	shared := s.Policy.Name == Reliability && slices.ContainsFunc(target.Others, Part.counts)
 	switch {
 	case s.Policy.Name == Forecast:
-		return decision.because(Leave, "forecast_only", "the policy acts only on a signal that is running out")
+		return decision.because(Leave, reason.ForecastOnly, "the policy acts only on a signal that is running out")
 	case shared:
 	case !s.given && !life.Rising():
-		return decision.because(Leave, "no_evidence", "nothing shows that failures grow likelier with age, so a %s cannot pay: %s", r.Remedy, life.Evidence)
+		return decision.because(Leave, reason.NoEvidence, "nothing shows that failures grow likelier with age, so a %s cannot pay: %s", r.Remedy, life.Evidence)
 	case !s.Plans():
-		return decision.because(Leave, "does_not_pay", "failures grow likelier with age, but a %s would cost more than it saves", r.Remedy)
+		return decision.because(Leave, reason.DoesNotPay, "failures grow likelier with age, but a %s would cost more than it saves", r.Remedy)
 	case r.lacksTrend(target):
-		return decision.because(Leave, "no_trend", "the lifetime rests on trends, and none runs out within the horizon now")
+		return decision.because(Leave, reason.NoTrend, "the lifetime rests on trends, and none runs out within the horizon now")
 	}
 	in, grounds := r.untilAge(target)
 	if s.Policy.Name == Reliability {
 		var weakest *Part
 		if in, weakest = r.untilUnreliable(target); weakest != nil && s.Policy.WeakestPart {
-			return decision.because(Leave, "not_weakest", "%s is the weakest part, and goes first", weakest.Name)
+			return decision.because(Leave, reason.NotWeakest, "%s is the weakest part, and goes first", weakest.Name)
 		}
 		grounds = "the chance of having lasted falls to " + percent(s.Policy.Reliability)
 		if in > 0 {
 			grounds += " in about " + units.Span(in)
 		}
 	}
-	if decision = decision.because(Report, "policy", "%s policy: %s", s.Policy.Name, grounds); !s.given && life.Rising() {
-		decision = decision.because(Report, "evidence", "%s", life.Evidence)
+	decision = decision.because(Report, reason.Policy, "%s policy: %s", s.Policy.Name, grounds)
+	if !s.given && life.Rising() {
+		decision = decision.because(Report, reason.Evidence, "%s", life.Evidence)
 	}
 	if target.NoRemedy != "" {
-		return decision.because(Report, "no_remedy", "%s", target.NoRemedy)
+		return decision.because(Report, reason.NoRemedy, "%s", target.NoRemedy)
 	}
 	return r.timeByPolicy(decision, in, target)
 }
@@ -53,11 +58,11 @@ func (r Rules) timeByPolicy(decision Decision, due float64, target Target) Decis
 	decision.DueIn = chosen.in
 	switch {
 	case chosen.in == 0:
-		return decision.because(Act, "due", "the %s is due", r.Remedy)
+		return decision.because(Act, reason.Due, "the %s is due", r.Remedy)
 	case !chosen.opens.IsZero():
-		return decision.because(Wait, "window", "the %s is planned for %s", r.Remedy, chosen.opens.Format(windowTime))
+		return decision.because(Wait, reason.Window, "the %s is planned for %s", r.Remedy, chosen.opens.Format(windowTime))
 	}
-	return decision.because(Wait, "not_due", "the %s is due in about %s", r.Remedy, units.Span(chosen.in))
+	return decision.because(Wait, reason.NotDue, "the %s is due in about %s", r.Remedy, units.Span(chosen.in))
 }
 
 // onTrend says that the strategy's times come from nothing but projected failures.
@@ -89,9 +94,9 @@ func (r Rules) earliest(target Target) (float64, Reason) {
 		}
 	}
 	if trusted > in && !math.IsInf(trusted, 1) {
-		return trusted, Reason{"young", "the verdict must first stand, and half the time to the forecast's early end be used"}
+		return trusted, reason.Young.Say("the verdict must first stand, and half the time to the forecast's early end be used")
 	}
-	return in, Reason{"least_interval", "it comes later than the policy asks, since policy.least_interval must pass first"}
+	return in, reason.LeastInterval.Say("it comes later than the policy asks, since policy.least_interval must pass first")
 }
 
 // counted is how far the policy's own clock has come.

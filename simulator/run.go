@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"rejuvd/estimator/learn"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/model"
 	"rejuvd/scheduler"
@@ -25,6 +26,7 @@ type run struct {
 	lives, repairs, reboots *rand.Rand
 	leak                    *leak
 	tally                   tally
+	rules                   scheduler.Rules
 
 	now float64
 	// age is the true effective age. The host fails at life, where its cumulative hazard reaches doom.
@@ -40,7 +42,7 @@ type run struct {
 
 func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 	r := &run{
-		world: w, row: policy, load: w.newLoad(), tally: tally{span: w.Years * units.Year},
+		world: w, row: policy, rules: w.agent.settings.Rules(target.Host), load: w.newLoad(), tally: tally{span: w.Years * units.Year},
 		lives: w.stream(lifeStream), repairs: w.stream(repairStream), reboots: w.stream(rebootStream),
 	}
 	if r.watches {
@@ -68,7 +70,7 @@ func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 	}
 	result := r.tally.row(r.name)
 	if result.Rejuvenations == 0 && r.name != "none" {
-		result.Note = w.agent.rules.Decide(r.target()).Explanation()
+		result.Note = r.ruling(r.state()).Explanation()
 	}
 	return result, nil
 }
@@ -86,44 +88,49 @@ func (r *run) solve(ctx context.Context) (err error) {
 	return err
 }
 
-func (r *run) target() scheduler.Target {
+func (r *run) state() scheduler.Target {
 	known, guests := &r.strategy.Known, r.load.guests()
-	target := scheduler.Target{Strategy: r.strategy, Guests: guests, PeersHaveRoom: float64(guests) <= r.truth.Load.Mean}
-	if r.Trace != nil || len(r.agent.rules.Windows.Windows) > 0 {
-		target.Now = r.load.wall()
+	state := scheduler.Target{Strategy: r.strategy, Guests: guests, PeersHaveRoom: float64(guests) <= r.truth.Load.Mean}
+	if r.Trace != nil || len(r.rules.Windows.Windows) > 0 {
+		state.Now = r.load.wall()
 	}
 	if r.watches {
-		target.Aging = r.leak.agingSignals()
+		state.Aging = r.leak.agingSignals()
 	}
-	if !r.strategy.Plans() && target.Aging == nil {
-		return target
+	if !r.strategy.Plans() && state.Aging == nil {
+		return state
 	}
-	if target.Progress = r.record.Progress(known.Speed); r.exact && !r.learns {
-		target.Phase = r.load.phase()
+	if state.Progress = r.record.Progress(known.Speed); r.exact && !r.learns {
+		state.Phase = r.load.phase()
 	} else if r.policy == scheduler.Optimal {
-		target.Phase = r.record.Phase(known.Load)
+		state.Phase = r.record.Phase(known.Load)
 	}
-	return target
+	return state
+}
+
+// ruling is the daemon's own decision, for a host without services.
+func (r *run) ruling(state scheduler.Target) scheduler.Ruling {
+	return r.agent.settings.Decide(scheduler.Host{Now: state.Now, Subjects: []scheduler.Subject{{ID: target.TheHost, Target: state}}})[0]
 }
 
 // decide asks the scheduler, and says how long it need not be asked again if the load stays.
 func (r *run) decide() (wait float64, acts bool) {
 	// overshoot carries the host past a threshold that rounding would leave it just short of.
 	const overshoot = 1e-9
-	rules, target := &r.agent.rules, r.target()
-	if lull := rules.Lull(target); lull > 0 {
+	state := r.state()
+	if lull := r.rules.Lull(state); lull > 0 {
 		return lull + overshoot*(r.now+1), false
 	}
 	for _, at := range r.rebooted {
-		target.Attempts = append(target.Attempts, scheduler.Attempt{Ago: r.now - at})
+		state.Attempts = append(state.Attempts, scheduler.Attempt{Ago: r.now - at})
 	}
-	switch decision := rules.Decide(target); decision.Step {
+	switch decision := r.ruling(state); decision.Step {
 	case scheduler.Act:
 		return 0, true
 	case scheduler.Wait:
 		return min(decision.DueIn, max(units.Hour, decision.DueIn/2)) + overshoot*(r.now+1), false
 	}
-	return max(units.Hour, target.Progress.Uptime/100), false
+	return max(units.Hour, state.Progress.Uptime/100), false
 }
 
 // pass runs the host for some time, or until something happens.
@@ -166,7 +173,7 @@ func (r *run) restart(failed bool) {
 	r.tally.add(r.now, hours*units.Hour, guests, failed)
 	r.load.outage(hours * units.Hour)
 	r.now += hours * units.Hour
-	if rules := r.agent.rules; !failed && rules.BudgetPeriod > 0 {
+	if rules := r.rules; !failed && rules.BudgetPeriod > 0 {
 		r.rebooted = append(r.rebooted[max(0, len(r.rebooted)-rules.Budget):], r.now)
 	}
 	// What is left of an exponential doom is again exponential, unless the policy has peeked at it.

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"rejuvd/estimator"
+	"rejuvd/internal/defaults"
 	"rejuvd/internal/units"
 	"rejuvd/model"
 	"rejuvd/model/workload"
@@ -35,10 +36,9 @@ type Scenario struct {
 
 // agent is the settings of the simulated agent.
 type agent struct {
-	rules scheduler.Rules
+	settings scheduler.Settings
 	// costs are what the scheduler is told. The outages are always those of the host.
-	costs           scheduler.Costs
-	warmUp, minSpan float64
+	costs scheduler.Costs
 }
 
 // Result has a row for each policy.
@@ -135,7 +135,6 @@ func Run(ctx context.Context, s Scenario) (Result, error) {
 
 // ungated has no budget and the model's own costs. It keeps the daemon's defaults for the detector and the forecast.
 func ungated(p workload.HostParams, meanGuests float64) *agent {
-	const minSpan = 6 * units.Hour
 	costs := scheduler.Costs{
 		Rejuvenation:      scheduler.Outage{PerGuest: p.RejuvenationHoursPerGuest * units.Hour},
 		EmptyRejuvenation: p.IdleRejuvenationHours * units.Hour,
@@ -146,12 +145,12 @@ func ungated(p workload.HostParams, meanGuests float64) *agent {
 		costs.RejuvenationCost /= cmp.Or(meanGuests, 1)
 		costs.FailureCost /= cmp.Or(meanGuests, 1)
 	}
-	return &agent{
-		rules: scheduler.Rules{Remedy: "reboot", Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: minSpan / 4, Budget: math.MaxInt},
-		costs: costs, warmUp: 30 * units.Minute, minSpan: minSpan,
-	}
+	return &agent{costs: costs, settings: scheduler.Settings{
+		Act: true, Interval: defaults.Interval.Seconds(), MinSpan: defaults.MinSpan.Seconds(), Horizon: defaults.Horizon.Seconds(),
+		Evacuation: scheduler.Limits{LeadTime: defaults.LeadTime.Seconds(), Budget: math.MaxInt},
+	}}
 }
 
 func (a *agent) detector() estimator.Settings {
-	return estimator.Settings{WarmUp: a.warmUp, MinSpan: a.minSpan, OneRun: true, Unit: units.Bytes, LoadName: "guest"}
+	return estimator.Settings{WarmUp: defaults.WarmUp.Seconds(), MinSpan: a.settings.MinSpan, OneRun: true, Unit: units.Bytes, LoadName: "guest"}
 }

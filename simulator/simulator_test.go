@@ -136,7 +136,7 @@ func steadyLeak() Scenario {
 		p.RejuvenationHoursPerGuest = 0.5 / 30 / units.Hour
 	})
 	agent := ungated(host, 30)
-	agent.costs, agent.rules.Budget, agent.rules.BudgetPeriod = scheduler.HostCosts(0.5), 2, 3*units.Day
+	agent.costs, agent.settings.Evacuation.Budget, agent.settings.Evacuation.BudgetPeriod = scheduler.HostCosts(0.5), 2, 3*units.Day
 	return Scenario{Host: host, agent: agent, Years: 3, Seed: 1, Rows: []string{"learned_leak"}}
 }
 
@@ -147,7 +147,7 @@ func TestASlowLeakCostsARebootEveryMonthOrTwo(t *testing.T) {
 	if err := saturday.UnmarshalText([]byte("Sat 02:00 4h")); err != nil {
 		t.Fatal(err)
 	}
-	windowed.agent.rules.Windows = weekly.Calendar{Windows: []weekly.Window{saturday}, Zone: time.UTC}
+	windowed.agent.settings.Windows = weekly.Calendar{Windows: []weekly.Window{saturday}, Zone: time.UTC}
 	for name, s := range map[string]Scenario{"defaults": steadyLeak(), "no fixed cost": free, "one window a week": windowed} {
 		found := simulate(t, s)["learned_leak"]
 		days := s.Years * units.Year / units.Day / float64(found.Rejuvenations)

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/model/spares"
 	"rejuvd/scheduler"
@@ -78,7 +79,7 @@ type Decision struct {
 }
 
 // Below reports whether the reliability has fallen to the threshold.
-func (d Decision) Below() bool { return d.Has("below_threshold") }
+func (d Decision) Below() bool { return reason.Has(d.Reasons, reason.BelowThreshold) }
 
 // Decide says whether to switch over now. Of the rules, it uses the mode, the budget, RetryAfter,
 // and LeastConfirm, which keeps a guest that is away for a moment from causing an action.
@@ -109,17 +110,17 @@ func (m *Model) Decide(rules scheduler.Rules, service Service) (d Decision) {
 
 func (m *Model) whyUnknown(service Service) scheduler.Reason {
 	if service.Unknown != "" {
-		return scheduler.Reason{Code: "unknown", Text: service.Unknown}
+		return reason.Unknown.Say("%s", service.Unknown)
 	}
 	for _, part := range service.Parts {
 		if part.Running == 0 {
-			return scheduler.Reason{Code: "down", Text: "neither the primary nor a hot spare of " + part.Name + " runs, so the service is left alone"}
+			return reason.Down.Say("neither the primary nor a hot spare of %s runs, so the service is left alone", part.Name)
 		} else if math.IsNaN(part.Age) {
-			return scheduler.Reason{Code: "unknown", Text: "the age of " + part.Name + " is not known"}
+			return reason.Unknown.Say("the age of %s is not known", part.Name)
 		}
 	}
 	if !m.Fits(service.Parts) {
-		return scheduler.Reason{Code: "solving", Text: "its reliability is being worked out"}
+		return reason.Solving.Say("its reliability is being worked out")
 	}
 	return scheduler.Reason{}
 }
@@ -127,28 +128,28 @@ func (m *Model) whyUnknown(service Service) scheduler.Reason {
 func (d *Decision) time(service Service, untilThreshold, confirm float64, what string) {
 	for _, part := range service.Parts {
 		if part.Running < part.Wanted {
-			d.add("short", "%s runs on %d of its %d guests", part.Name, part.Running, part.Wanted)
+			d.add(reason.Short, "%s runs on %d of its %d guests", part.Name, part.Running, part.Wanted)
 		}
 	}
 	now, threshold := digits(*d.Reliability, service.Threshold), strconv.FormatFloat(service.Threshold, 'f', -1, 64)
 	if untilThreshold > 0 {
 		d.Step, d.DueIn = scheduler.Wait, untilThreshold+confirm
-		d.add("reliability", "the reliability is %s, and falls to %s in %s", now, threshold, units.Span(untilThreshold))
-		d.add("not_due", "%s is switched over then", what)
+		d.add(reason.Reliability, "the reliability is %s, and falls to %s in %s", now, threshold, units.Span(untilThreshold))
+		d.add(reason.NotDue, "%s is switched over then", what)
 		return
 	}
-	d.add("below_threshold", "the reliability is %s, and the threshold is %s", now, threshold)
+	d.add(reason.BelowThreshold, "the reliability is %s, and the threshold is %s", now, threshold)
 	if service.Below < confirm {
 		d.Step, d.DueIn = scheduler.Wait, confirm-service.Below
-		d.add("confirming", "%s is switched over if that stands for another %s", what, units.Span(d.DueIn))
+		d.add(reason.Confirming, "%s is switched over if that stands for another %s", what, units.Span(d.DueIn))
 		return
 	}
 	d.Step = scheduler.Act
-	d.add("due", "%s is due for a switch-over", what)
+	d.add(reason.Due, "%s is due for a switch-over", what)
 }
 
-func (d *Decision) add(code, format string, args ...any) {
-	d.Reasons = append(d.Reasons, scheduler.Reasonf(code, format, args...))
+func (d *Decision) add(code reason.Code, format string, args ...any) {
+	d.Reasons = append(d.Reasons, code.Say(format, args...))
 }
 
 // digits prints a reliability with two more decimals than its threshold has.

@@ -88,3 +88,14 @@ func sameFile(a, b string) bool {
 	second, errSecond := os.Stat(b)
 	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
 }
+
+// Gate stands before every reboot and power-off. It reads files, so it runs outside the loop. A nil launch always passes.
+func (l *Launch) Gate(ctx context.Context, config configs.Config, powerOff bool) []scheduler.Reason {
+	switch {
+	case l == nil:
+		return nil
+	case powerOff:
+		return l.Obstacles(ctx, config, config.Power.Down)
+	}
+	return l.Obstacles(ctx, config, config.Rejuvenation.Reboot)
+}
