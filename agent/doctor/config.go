@@ -11,6 +11,7 @@ import (
 	"rejuvd/agent/internal/comeback"
 	"rejuvd/collector"
 	"rejuvd/configs"
+	"rejuvd/internal/target"
 	"rejuvd/systemd"
 )
 
@@ -126,13 +127,13 @@ func (e *exam) checkWatches(ctx context.Context, n note) {
 }
 
 func (e *exam) checkWatch(ctx context.Context, n note, watch configs.Watch, round collector.Round) {
-	target := "service:" + watch.Name
+	service := target.Service.Named(watch.Name).String()
 	if watch.Unit != "" {
 		if _, err := e.units.MainPID(ctx, watch.Unit); errors.Is(err, systemd.ErrAbsent) {
-			n.add(Problem, target+" is watched by its unit, but "+err.Error(), "watch it by pid_file or process")
+			n.add(Problem, service+" is watched by its unit, but "+err.Error(), "watch it by pid_file or process")
 			return
 		} else if err != nil {
-			e.denied(n, Problem, target+": "+err.Error(), "correct the unit of its [[watch]]")
+			e.denied(n, Problem, service+": "+err.Error(), "correct the unit of its [[watch]]")
 			return
 		}
 	}
@@ -142,14 +143,14 @@ func (e *exam) checkWatch(ctx context.Context, n note, watch configs.Watch, roun
 			problem = source.Problem
 		}
 	}
-	switch found := slices.ContainsFunc(round.Targets, func(t collector.Target) bool { return t.Name == target }); {
+	switch found := slices.ContainsFunc(round.Targets, func(t collector.Target) bool { return t.Name == service }); {
 	case found && problem == "":
-		n.ok("%s runs, and its signals can be read", target)
+		n.ok("%s runs, and its signals can be read", service)
 	case found:
-		e.denied(n, Warning, target+": "+problem, "run the daemon as root")
-	case problem == "" || slices.Contains(round.Unread, target):
-		n.add(Unknown, target+": "+cmp.Or(problem, "it was starting or stopping"), "check its [[watch]], and try again as the daemon's user")
+		e.denied(n, Warning, service+": "+problem, "run the daemon as root")
+	case problem == "" || slices.Contains(round.Unread, service):
+		n.add(Unknown, service+": "+cmp.Or(problem, "it was starting or stopping"), "check its [[watch]], and try again as the daemon's user")
 	default:
-		e.denied(n, Warning, target+" is "+problem, "start it, or correct its [[watch]]")
+		e.denied(n, Warning, service+" is "+problem, "start it, or correct its [[watch]]")
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"rejuvd/agent/api"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
@@ -168,7 +169,7 @@ func (e *exam) checkReboot(ctx context.Context, n note) {
 	}
 	gates := e.job().QuietGates(ctx)
 	for _, gate := range gates {
-		if gate.Code == "reboot" {
+		if reason.Is(gate, reason.Reboot) {
 			e.denied(n, e.whenRebooting(), gate.Text, "set rejuvenation.reboot to a command")
 		} else {
 			e.denied(n, Warning, gate.Text, "no reboot begins while that lasts, so remove it if it is a leftover")

@@ -7,6 +7,7 @@ import (
 
 	"rejuvd/agent/energy"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/power"
 	"rejuvd/scheduler"
 )
@@ -20,7 +21,7 @@ func (e *exam) checkSleep(ctx context.Context, n note) {
 	try := func(state power.State, byPeer bool) {
 		states = append(states, string(state))
 		for _, why := range e.energy().Unable(ctx, state, byPeer) {
-			if why.Code != "newer_format" && !slices.Contains(unable, why) { // the state files have a check of their own
+			if !reason.Is(why, reason.NewerFormat) && !slices.Contains(unable, why) { // the state files have a check of their own
 				unable = append(unable, why)
 			}
 		}
@@ -38,7 +39,7 @@ func (e *exam) checkSleep(ctx context.Context, n note) {
 		return
 	}
 	for _, why := range unable {
-		if why.Code == "no_way_down" {
+		if reason.Is(why, reason.NoWayDown) {
 			e.denied(n, Problem, why.Text, "choose another power.state, or set power.down to a command")
 		} else {
 			n.quote(Problem, why.Text, "enable it in the firmware, or choose another way to wake the host in [power]")

@@ -13,6 +13,7 @@ import (
 
 	"rejuvd/agent/runbook"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/power"
 	"rejuvd/scheduler"
@@ -29,15 +30,15 @@ func (h Host) sys() power.Sys { return power.Sys(h.Config.Power.Sysfs) }
 // Users lists the logins and inhibitors. One that cannot be asked about counts as there.
 func (h Host) Users(ctx context.Context) (users []scheduler.Reason) {
 	if names, err := h.World.Logins(ctx); err != nil {
-		users = append(users, scheduler.Reasonf("logins_unknown", "cannot tell who is logged in: %v", err))
+		users = append(users, reason.LoginsUnknown.Say("cannot tell who is logged in: %v", err))
 	} else if len(names) > 0 {
 		slices.Sort(names)
-		users = append(users, scheduler.Reasonf("login", "%s is logged in", strings.Join(slices.Compact(names), ", and ")))
+		users = append(users, reason.Login.Say("%s is logged in", strings.Join(slices.Compact(names), ", and ")))
 	}
 	if locks, err := h.World.SleepInhibitors(ctx); err != nil {
-		users = append(users, scheduler.Reasonf("inhibitors_unknown", "%v", err))
+		users = append(users, reason.InhibitorsUnknown.Say("%v", err))
 	} else if len(locks) > 0 {
-		users = append(users, scheduler.Reasonf("inhibitor", "sleep is inhibited by %s", strings.Join(locks, ", and by ")))
+		users = append(users, reason.Inhibitor.Say("sleep is inhibited by %s", strings.Join(locks, ", and by ")))
 	}
 	return users
 }
@@ -46,10 +47,10 @@ func (h Host) Users(ctx context.Context) (users []scheduler.Reason) {
 // With byPeer, the caller vouches that a peer can wake it.
 func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unable []scheduler.Reason) {
 	if err := h.canEnter(ctx, state); err != nil {
-		unable = append(unable, scheduler.Reasonf("no_way_down", "%v", err))
+		unable = append(unable, reason.NoWayDown.Say("%v", err))
 	}
 	if err := h.ledger().tooNew; err != nil {
-		unable = append(unable, scheduler.Reasonf("newer_format", "%v", err))
+		unable = append(unable, reason.NewerFormat.Say("%v", err))
 	}
 	// Every way that is configured must work, since the bound on waiting may rest on any of them.
 	var faults []error
@@ -64,7 +65,7 @@ func (h Host) Unable(ctx context.Context, state power.State, byPeer bool) (unabl
 	}
 	for _, fault := range faults {
 		if fault != nil {
-			unable = append(unable, scheduler.Reasonf("no_way_to_wake", "%v", fault))
+			unable = append(unable, reason.NoWayToWake.Say("%v", fault))
 		}
 	}
 	return unable
@@ -88,11 +89,11 @@ func (h Host) guests(ctx context.Context) []scheduler.Reason {
 	running, err := h.World.Guests(ctx, h.Config.Libvirt.URI)
 	switch {
 	case err != nil:
-		return []scheduler.Reason{scheduler.Reasonf("guests_unknown", "cannot tell whether a guest runs: %v", err)}
+		return []scheduler.Reason{reason.GuestsUnknown.Say("cannot tell whether a guest runs: %v", err)}
 	case running > 0:
 		return []scheduler.Reason{hasGuests(running)}
 	case h.sys().KVMInUse():
-		return []scheduler.Reason{scheduler.Reasonf("guests", "KVM is in use, by a guest that libvirt does not list")}
+		return []scheduler.Reason{reason.Guests.Say("KVM is in use, by a guest that libvirt does not list")}
 	}
 	return nil
 }
@@ -137,7 +138,7 @@ func (h Host) goDown(ctx context.Context, state power.State, costs costs, announ
 	var alarm power.Alarm
 	if after := h.Config.Power.WakeAfter.Duration; after > 0 {
 		if alarm, err = h.sys().SetAlarm(state, after); err != nil {
-			return 0, errors.Join(Refusal{scheduler.Reasonf("no_way_to_wake", "%v", err)}, book.close(0))
+			return 0, errors.Join(Refusal{reason.NoWayToWake.Say("%v", err)}, book.close(0))
 		}
 	}
 	// The alarm is running, so the very last look must be short.
@@ -186,7 +187,7 @@ func (h Host) enter(ctx context.Context, state power.State) (slept float64, err 
 }
 
 func hasGuests(n int) scheduler.Reason {
-	return scheduler.Reasonf("guests", "the host has %s", units.Counted(float64(n), "guest"))
+	return reason.Guests.Say("the host has %s", units.Counted(float64(n), "guest"))
 }
 
 // state is how the host goes down unless it is due for rejuvenation.

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/reason"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/power"
 	"rejuvd/scheduler"
@@ -82,7 +84,7 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 	}
 	decision := idle.Decide(state)
 	if s.into != host.state() && s.idle {
-		decision.Reasons = append(decision.Reasons, scheduler.Reasonf("due", "it is due for rejuvenation, which only a boot gives, so it powers off"))
+		decision.Reasons = append(decision.Reasons, reason.Due.Say("it is due for rejuvenation, which only a boot gives, so it powers off"))
 	}
 	return decision
 }
@@ -90,7 +92,7 @@ func (c *Controller) decideSleep(ctx context.Context, host Host, view View) sche
 func inUse(view View) []scheduler.Reason {
 	switch {
 	case view.Guests == nil:
-		return []scheduler.Reason{scheduler.Reasonf("guests_unknown", "libvirt does not say whether a guest runs")}
+		return []scheduler.Reason{reason.GuestsUnknown.Say("libvirt does not say whether a guest runs")}
 	case *view.Guests > 0:
 		return []scheduler.Reason{hasGuests(*view.Guests)}
 	}
@@ -110,7 +112,7 @@ func (c *Controller) tell(ctx context.Context, decision scheduler.Decision) {
 
 func (s *sleeper) describe(decision scheduler.Decision) (state string, sleep *api.Sleep) {
 	sleep = &api.Sleep{
-		Decision: api.Decision{Target: "host", Step: string(decision.Step)},
+		Decision: api.Decision{Target: target.TheHost.String(), Step: string(decision.Step)},
 		Into:     string(s.into), TimeoutSeconds: api.Finite(s.timeout.Seconds), IdleSeconds: s.idleFor,
 	}
 	for _, why := range decision.Reasons {
@@ -148,7 +150,7 @@ func (c *Controller) goDown(ctx context.Context, host Host, decision scheduler.D
 		s.pause, s.pauseUntil = refusal, now+roundsAfterRefusal*host.Config.Sample.Interval.Seconds()
 	default:
 		s.retry = min(max(2*s.retry, firstRetry), lastRetry)
-		s.pause, s.pauseUntil = []scheduler.Reason{scheduler.Reasonf("retry", "the last try failed, and the next comes %s after it", units.Span(s.retry))}, now+s.retry
+		s.pause, s.pauseUntil = []scheduler.Reason{reason.Retry.Say("the last try failed, and the next comes %s after it", units.Span(s.retry))}, now+s.retry
 		c.agent.Record(ctx, slog.LevelError, "sleep_failed", "the host did not go down: "+oneLine(err))
 	}
 }
@@ -169,9 +171,9 @@ func (c *Controller) claim(ctx context.Context, host Host) []scheduler.Reason {
 	view, err := c.agent.Claim(ctx)
 	switch {
 	case err != nil:
-		return []scheduler.Reason{scheduler.Reasonf("stopping", "%v", err)}
+		return []scheduler.Reason{reason.Stopping.Say("%v", err)}
 	case !reflect.DeepEqual(view.Config.Power, host.Config.Power) || view.Starts != c.sleep.starts:
-		return []scheduler.Reason{scheduler.Reasonf("changed", "the config changed, or a guest started, at the last moment")}
+		return []scheduler.Reason{reason.Changed.Say("the config changed, or a guest started, at the last moment")}
 	}
 	return slices.Concat(inUse(view), view.Gates)
 }

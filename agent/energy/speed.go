@@ -9,6 +9,7 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/power"
 	"rejuvd/scheduler"
@@ -49,7 +50,7 @@ func (c *Controller) followLoad(ctx context.Context, host Host, view View) *api.
 	g, settings, now := &c.speed, view.Config.Power, c.world.Clocks().Awake
 	if settings.Speed != g.control || host.speed() != g.owner {
 		if g.set != idle.AsFound {
-			c.settle(ctx, idle.AsFound, scheduler.Reasonf("config", "the config changed"), g.owner.Restore())
+			c.settle(ctx, idle.AsFound, reason.Config.Say("the config changed"), g.owner.Restore())
 		}
 		*g = governor{control: settings.Speed, owner: host.speed(), checkedAt: now - recheckSpeed}
 	}
@@ -61,10 +62,10 @@ func (c *Controller) followLoad(ctx context.Context, host Host, view View) *api.
 	if len(view.Gates) > 0 {
 		wanted, why = idle.AsFound, view.Gates[0]
 	}
-	if wanted != g.wanted || now-g.checkedAt >= recheckSpeed || wanted == idle.AsFound && why.Code != g.why.Code && g.why.Code != "cannot" {
+	if wanted != g.wanted || now-g.checkedAt >= recheckSpeed || wanted == idle.AsFound && why.Code != g.why.Code && !reason.Is(g.why, reason.Cannot) {
 		g.wanted, g.checkedAt = wanted, now
 		if err := c.setSpeed(ctx, host, wanted); err != nil {
-			wanted, why = idle.AsFound, scheduler.Reasonf("cannot", "%v", err)
+			wanted, why = idle.AsFound, reason.Cannot.Say("%v", err)
 		}
 		var failure error
 		if wanted == idle.AsFound {
@@ -104,11 +105,11 @@ func (c *Controller) setSpeed(ctx context.Context, host Host, wanted idle.Speed)
 func (c *Controller) settle(ctx context.Context, speed idle.Speed, why scheduler.Reason, failure error) {
 	g := &c.speed
 	if failure != nil {
-		why = scheduler.Reasonf("cannot", "%s", oneLine(failure))
+		why = reason.Cannot.Say("%s", oneLine(failure))
 	}
 	message := "the speed is " + cmp.Or(string(speed), "as found") + ": " + why.Text
 	switch {
-	case why.Code == "cannot" && why != g.why:
+	case reason.Is(why, reason.Cannot) && why != g.why:
 		c.agent.Record(ctx, slog.LevelWarn, "speed_left", message)
 	case (speed == idle.AsFound) != (g.set == idle.AsFound):
 		c.agent.Record(ctx, slog.LevelInfo, "speed_set", message)

@@ -12,6 +12,7 @@ import (
 
 	"rejuvd/agent/store"
 	"rejuvd/fleet"
+	"rejuvd/internal/reason"
 	"rejuvd/scheduler"
 	"rejuvd/scheduler/placement"
 )
@@ -28,9 +29,9 @@ func obstacle(err error) []scheduler.Reason {
 	case err == nil:
 		return nil
 	case isRefusal(err):
-		return []scheduler.Reason{{Code: NoSlot, Text: err.Error()}}
+		return []scheduler.Reason{reason.NoSlot.Say("%v", err)}
 	}
-	return []scheduler.Reason{{Code: Unreachable, Text: "no slot can be had: " + err.Error()}}
+	return []scheduler.Reason{reason.Unreachable.Say("no slot can be had: %v", err)}
 }
 
 func isRefusal(err error) bool {

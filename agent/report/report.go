@@ -6,11 +6,11 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strings"
 	"time"
 
 	"rejuvd/agent/api"
 	"rejuvd/estimator"
+	"rejuvd/internal/target"
 )
 
 // These keep a report short, however large the host and however long its past.
@@ -142,7 +142,7 @@ func Gather(ctx context.Context, daemon Daemon, options Options) (*Report, error
 
 func ages(s api.Signal) bool { return s.Verdict == estimator.Aging }
 
-func isGuest(target string) bool { return strings.HasPrefix(target, "guest:") }
+func isGuest(text string) bool { return target.Parse(text).Kind == target.Guest }
 
 func (r *Report) addStatus(status api.Status) {
 	r.Verdicts = map[estimator.Verdict]int{estimator.Aging: 0, estimator.Stable: 0, estimator.Unknown: 0}

@@ -7,6 +7,7 @@ import (
 
 	"rejuvd/agent/api"
 	"rejuvd/internal/chart"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
@@ -88,7 +89,7 @@ func worthPlotting(signals []api.Signal, actions []api.Action) []api.Signal {
 			}
 		}
 	}
-	add("host", "memory")
+	add(target.TheHost.String(), "memory")
 	return chosen
 }
 

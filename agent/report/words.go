@@ -9,16 +9,17 @@ import (
 	"unicode/utf8"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
 // subject puts a target in words: "the guest db1".
-func subject(target string) string {
-	kind, name, _ := strings.Cut(target, ":")
-	if kind == "spares" {
-		kind = "service"
+func subject(text string) string {
+	id := target.Parse(text)
+	if id.Kind == target.Spares {
+		id.Kind = target.Service
 	}
-	return strings.TrimSpace("the " + kind + " " + name)
+	return strings.TrimSpace("the " + string(id.Kind) + " " + id.Name)
 }
 
 // resource puts a signal's name in words.
@@ -31,9 +32,9 @@ func resource(signal string) string {
 }
 
 // remedy is the noun for what would be done to a target.
-func remedy(target string) string {
-	kind, _, _ := strings.Cut(target, ":")
-	return cmp.Or(map[string]string{"host": "reboot", "guest": "renewal", "spares": "switch-over"}[kind], "restart")
+func remedy(text string) string {
+	nouns := map[target.Kind]string{target.Host: "reboot", target.Guest: "renewal", target.Spares: "switch-over"}
+	return cmp.Or(nouns[target.Parse(text).Kind], "restart")
 }
 
 func capital(text string) string {

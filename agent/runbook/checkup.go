@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"rejuvd/agent/store"
+	"rejuvd/internal/reason"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
 )
@@ -82,5 +83,5 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 // QuietGates tries the host's own gates, but for those that need a configured command to be run or found.
 func (j Job) QuietGates(ctx context.Context) []scheduler.Reason {
 	j.Config.Rejuvenation.BlockerCommands = nil
-	return slices.DeleteFunc(j.shutGates(ctx), func(gate scheduler.Reason) bool { return gate.Code == "command" })
+	return slices.DeleteFunc(j.shutGates(ctx), func(gate scheduler.Reason) bool { return reason.Is(gate, reason.Command) })
 }

@@ -62,7 +62,8 @@ func (c Costs) Downtime(guest store.Guest, remedy Remedy) float64 {
 		if m.remedy != remedy || m.fate != guest.Fate {
 			continue
 		}
-		if others = append(others, m.downtime); m.uuid == guest.UUID {
+		others = append(others, m.downtime)
+		if m.uuid == guest.UUID {
 			own = append(own, m.downtime)
 		}
 	}

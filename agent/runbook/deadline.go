@@ -78,7 +78,7 @@ func (r *Run) supervise(wanted context.Context, on host, guest store.Guest, limi
 		cause = context.Cause(wanted)
 	case cause = <-late:
 	}
-	defer time.AfterFunc(patience, hangUp).Stop()
+	defer time.AfterFunc(retryTimeout, hangUp).Stop()
 	for {
 		if ctx.Err() == nil {
 			_ = on.Do(ctx, guest.UUID, libvirt.AbortJob) // it may not have begun, or have just ended

@@ -72,7 +72,8 @@ func (c *chooser) compare(ctx context.Context, source inventory.Source, rule con
 		return inventory.Unshared, "", nil
 	}
 	theirs, err := p.Volume(ctx, source)
-	if path = source.Path; theirs.Path != "" {
+	path = source.Path
+	if theirs.Path != "" {
 		path = theirs.Path
 	}
 	if err != nil {

@@ -14,13 +14,13 @@ import (
 
 // announce turns the peers' guests away, before this host looks at any peer.
 func (r *Run) announce() error {
-	return persist(r.forward, patience, func() error { return r.here.markGoingDown(r.forward, true) })
+	return retry(r.forward, retryTimeout, func() error { return r.here.markGoingDown(r.forward, true) })
 }
 
-// takeStock records what a reboot makes libvirt forget. A hook may have changed any guest, and none must leave in vain.
-func (r *Run) takeStock() error {
+// recordServices records what a reboot makes libvirt forget. A hook may have changed any guest, and none must leave in vain.
+func (r *Run) recordServices() error {
 	var services []store.Service
-	if err := persist(r.forward, patience, func() (err error) {
+	if err := retry(r.forward, retryTimeout, func() (err error) {
 		services, err = r.activeServices()
 		return err
 	}); err != nil {
@@ -47,7 +47,7 @@ func (r *Run) confirmFate(guest *store.Guest) error {
 	}
 	defer c.close()
 	var verdict error
-	err := persist(r.forward, patience, func() error {
+	err := retry(r.forward, retryTimeout, func() error {
 		live, err := r.here.Inventory(r.forward, guest.UUID, inventory.Live)
 		if err != nil {
 			return uninspectable(err)
@@ -89,7 +89,7 @@ func (r *Run) sendOff(guest *store.Guest) error {
 	if guest.Fate == store.Drain {
 		return r.awaitDrained(guest)
 	}
-	domain, err := r.calm(r.forward, r.here, guest.UUID)
+	domain, err := r.awaitNoJob(r.forward, r.here, guest.UUID)
 	switch {
 	case err != nil:
 		return err
@@ -107,7 +107,8 @@ func (r *Run) sendOff(guest *store.Guest) error {
 	noteState(guest, domain)
 	// The door would not let it come back.
 	elsewhere := r.door.ask(r.forward, r.here, guest.UUID)
-	if guest.OldImages = elsewhere.saved; len(elsewhere.running) > 0 {
+	guest.OldImages = elsewhere.saved
+	if len(elsewhere.running) > 0 {
 		return fmt.Errorf("it runs on %s too", elsewhere.running[0])
 	}
 	if guest.Fate == store.Migrate {
@@ -128,7 +129,7 @@ func (r *Run) letGo(guest store.Guest, domain libvirt.Domain) error {
 
 func (r *Run) awaitDrained(guest *store.Guest) error {
 	var domain libvirt.Domain
-	err := persist(r.forward, r.job.migrateDeadline().longest(guest.Memory), func() (err error) {
+	err := retry(r.forward, r.job.migrateDeadline().longest(guest.Memory), func() (err error) {
 		if domain, err = r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() {
 			return err
 		}

@@ -74,7 +74,8 @@ func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, live in
 			if guest.Fate, guest.Why = fate, cheaper[fate]; len(causes) > 0 && guest.Why == "" {
 				guest.Why = joinText("it "+strings.Join(causes, ", and "), strings.Join(fixes, ", or "))
 			}
-			if rest := fates[i+1:]; fate == store.Migrate {
+			rest := fates[i+1:]
+			if fate == store.Migrate {
 				if at := slices.IndexFunc(rest, func(f store.Fate) bool { return c.unfit(ctx, live, f, rule) == nil }); at >= 0 {
 					guest.Fallback = rest[at]
 				}

@@ -51,7 +51,7 @@ func (r *Run) confirmSlot() error {
 		return nil
 	}
 	var denial error
-	err := persist(r.forward, patience, func() error {
+	err := retry(r.forward, retryTimeout, func() error {
 		err := r.job.Fleet.Confirm(r.forward, r.snapshot().Guests, r.job.PowerDown)
 		if errors.As(err, new(fleet.Refusal)) {
 			denial, err = err, nil

@@ -7,60 +7,56 @@ import (
 	"strings"
 	"time"
 
+	"rejuvd/internal/reason"
 	"rejuvd/scheduler"
 )
 
 // probeTimeout bounds a blocker command, which only answers a question.
 const probeTimeout = 15 * time.Second
 
-// Blockers tries the blocker files and commands alone.
+// Blockers tries the blocker files and commands alone. A probe that fails is a shut gate.
 func (j Job) Blockers(ctx context.Context) []scheduler.Reason {
-	j.Only = "any guest" // a guest's renewal has no other gates
-	return j.shutGates(ctx)
-}
-
-// tryGates tries the host's gates and then the agent's, and names those that are shut.
-func (j Job) tryGates(ctx context.Context, agents func(context.Context) []scheduler.Reason) error {
-	return explain(append(j.shutGates(ctx), agents(ctx)...))
-}
-
-// shutGates tries the host's own gates. A probe that fails is a shut gate.
-func (j Job) shutGates(ctx context.Context) []scheduler.Reason {
 	var gates Plan
 	settings := j.Config.Rejuvenation
 	for _, path := range settings.BlockerFiles {
 		if exists, err := j.World.Exists(ctx, path); err != nil {
-			gates.block("blocker", "cannot tell whether the blocker file %s exists: %v", path, err)
+			gates.block(reason.Blocker, "cannot tell whether the blocker file %s exists: %v", path, err)
 		} else if exists {
-			gates.block("blocker", "the blocker file %s exists", path)
+			gates.block(reason.Blocker, "the blocker file %s exists", path)
 		}
 	}
 	for _, argv := range settings.BlockerCommands {
 		if err := j.command(ctx, "blocker", argv, probeTimeout); err != nil {
-			gates.block("blocker", "a blocker command says no: %v", err)
+			gates.block(reason.Blocker, "a blocker command says no: %v", err)
 		}
 	}
-	if j.Only != "" {
+	return gates.Obstacles
+}
+
+// shutGates tries the host's own gates. A guest's renewal has only the blockers.
+func (j Job) shutGates(ctx context.Context) []scheduler.Reason {
+	gates := Plan{Obstacles: j.Blockers(ctx)}
+	if j.Remedy() == RenewGuest {
 		return gates.Obstacles
 	}
-	hooks := j.Config.Hooks
+	settings, hooks := j.Config.Rejuvenation, j.Config.Hooks
 	for _, argv := range [][]string{settings.Reboot, hooks.Before, hooks.Drain, hooks.Undrain, hooks.After} {
 		if len(argv) == 0 {
 			continue
 		}
 		if err := j.World.Runnable(argv); err != nil {
-			gates.block("command", "%v", err)
+			gates.block(reason.Command, "%v", err)
 		}
 	}
 	if len(settings.Reboot) == 0 && !j.PowerDown {
 		if err := j.World.CanReboot(ctx); err != nil {
-			gates.block("reboot", "there is no way to reboot: %v; set rejuvenation.reboot to a command", err)
+			gates.block(reason.Reboot, "there is no way to reboot: %v; set rejuvenation.reboot to a command", err)
 		}
 	}
 	if locks, err := j.World.ShutdownInhibitors(ctx); err != nil {
-		gates.block("inhibitor", "%v", err)
+		gates.block(reason.Inhibitor, "%v", err)
 	} else if len(locks) > 0 {
-		gates.block("inhibitor", "a shutdown is inhibited by %s", strings.Join(locks, ", and by "))
+		gates.block(reason.Inhibitor, "a shutdown is inhibited by %s", strings.Join(locks, ", and by "))
 	}
 	return gates.Obstacles
 }

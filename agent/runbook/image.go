@@ -22,7 +22,7 @@ func (r *Run) noteDisks(guest *store.Guest) error {
 		_, err := r.here.Stamp(r.forward, path)
 		return opaque(err) || errors.Is(err, fs.ErrNotExist)
 	})
-	return persist(r.forward, patience, func() error {
+	return retry(r.forward, retryTimeout, func() error {
 		defined, err := r.here.Inventory(r.forward, guest.UUID, inventory.NextBoot)
 		guest.Drives = drivesOf(defined)
 		return err

@@ -45,29 +45,29 @@ func (r *Run) lookAgain() error {
 // look tries the gates and then lists the guests, with no wait between the two.
 func (r *Run) look() (active []libvirt.Domain, err error) {
 	var shut error
-	var strangers []scheduler.Reason
-	err = persist(r.forward, patience, func() (err error) {
+	var unmanaged []scheduler.Reason
+	err = retry(r.forward, retryTimeout, func() (err error) {
 		if err := r.here.closeToGuests(r.forward); err != nil {
 			return err
 		}
 		if shut = r.tryGates(); shut == nil {
-			active, strangers, err = r.job.census(r.forward, r.here)
+			active, unmanaged, err = r.job.census(r.forward, r.here)
 		}
 		return err
 	})
-	return active, cmp.Or(shut, err, explain(strangers))
+	return active, cmp.Or(shut, err, explain(unmanaged))
 }
 
 // lastLook comes after the last write to the journal, which a busy disk can hold up for long.
 func (r *Run) lastLook() error {
-	active, strangers, err := r.job.census(r.life, r.here)
+	active, unmanaged, err := r.job.census(r.life, r.here)
 	switch {
 	case err != nil:
 		return fmt.Errorf("at the last moment, there is no telling which guests run here: %w", err)
 	case len(active) > 0:
 		return fmt.Errorf("guest %q started at the last moment", active[0].Name)
 	}
-	return explain(strangers)
+	return explain(unmanaged)
 }
 
 func explain(obstacles []scheduler.Reason) error {
@@ -85,7 +85,7 @@ func (r *Run) admit(active []libvirt.Domain) error {
 		}
 	}
 	for _, domain := range active {
-		if _, err := r.calm(r.forward, r.here, domain.UUID); err != nil {
+		if _, err := r.awaitNoJob(r.forward, r.here, domain.UUID); err != nil {
 			return fmt.Errorf("guest %q started during the evacuation: %w", domain.Name, err)
 		}
 	}

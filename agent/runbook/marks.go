@@ -9,6 +9,7 @@ import (
 	"rejuvd/configs"
 	"rejuvd/internal/inventory"
 	"rejuvd/internal/qemu"
+	"rejuvd/internal/reason"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
 )
@@ -33,7 +34,7 @@ func (h host) closeToGuests(ctx context.Context) error {
 		return err
 	}
 	var err error
-	_ = persist(ctx, patience, func() error {
+	_ = retry(ctx, retryTimeout, func() error {
 		var marks []inventory.Mark
 		if marks, err = h.Marks(ctx); slices.ContainsFunc(marks, inventory.Mark.IsIncoming) {
 			return errBusy
@@ -55,7 +56,7 @@ func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []sche
 		reopen = func() {
 			defer here.Close()
 			steady := context.WithoutCancel(ctx)
-			_ = persist(steady, patience, func() error { return here.markGoingDown(steady, false) })
+			_ = retry(steady, retryTimeout, func() error { return here.markGoingDown(steady, false) })
 		}
 		err = here.closeToGuests(ctx)
 	}
@@ -63,32 +64,32 @@ func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []sche
 		_, obstacles, err = j.census(ctx, here)
 	}
 	if err != nil {
-		obstacles = append(obstacles, scheduler.Reasonf("guests_unknown", "%v", err))
+		obstacles = append(obstacles, reason.GuestsUnknown.Say("%v", err))
 	}
 	return reopen, obstacles
 }
 
 // census lists the active guests, and names each QEMU that is none of them. It lists the processes on both sides of
-// the guests, since one that starts or stops meanwhile is no stranger.
+// the guests, so that one that starts or stops meanwhile is not taken for unmanaged.
 func (j Job) census(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
 	if j.Only != "" || j.Config.Rejuvenation.UnmanagedGuests == configs.IgnoreUnmanaged {
 		active, err = here.Active(ctx)
 		return active, nil, err
 	}
-	strangers, err := here.Processes(ctx)
+	unmanaged, err := here.Processes(ctx)
 	if err == nil {
 		active, err = here.Active(ctx)
 	}
-	strangers = slices.DeleteFunc(strangers, func(p qemu.Process) bool {
+	unmanaged = slices.DeleteFunc(unmanaged, func(p qemu.Process) bool {
 		return slices.ContainsFunc(active, func(d libvirt.Domain) bool { return d.UUID == p.UUID })
 	})
-	if err != nil || len(strangers) == 0 {
+	if err != nil || len(unmanaged) == 0 {
 		return active, nil, err
 	}
 	still, err := here.Processes(ctx)
-	for _, process := range strangers {
+	for _, process := range unmanaged {
 		if slices.Contains(still, process) {
-			obstacles = append(obstacles, scheduler.Reasonf("unmanaged_guest",
+			obstacles = append(obstacles, reason.UnmanagedGuest.Say(
 				`a QEMU that libvirt does not know runs here: %s; stop it, or let it go down with the host by rejuvenation.unmanaged_guests = "ignore"`, process))
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 	"rejuvd/estimator/learn"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
@@ -52,7 +53,8 @@ func (j Job) price(guest store.Guest, fates []store.Fate) scheduler.GuestCosts {
 		guest.Memory = guessedMemory
 	}
 	downtime := func(fate store.Fate, remedy Remedy) float64 {
-		if guest.Fate = fate; remedy == RebootHost && !slices.Contains(fates, fate) {
+		guest.Fate = fate
+		if remedy == RebootHost && !slices.Contains(fates, fate) {
 			return 0
 		}
 		return j.Costs.Downtime(guest, remedy)
@@ -97,7 +99,8 @@ func (c *chooser) cheapestFirst(ctx context.Context, guest store.Guest, rule con
 	for i := 1; i < len(open); i++ {
 		for at := i; at > 0 && loss[open[at]] < worthHarsher*loss[open[at-1]]; at-- {
 			harsher := open[at]
-			if guest.Fate = open[at-1]; costs.AgesInside && harsher == store.Cold {
+			guest.Fate = open[at-1]
+			if costs.AgesInside && harsher == store.Cold {
 				why[harsher] = "it ages inside, and a fresh boot saves more downtime than it costs"
 			} else if c.Costs.hasMeasured(guest) {
 				why[harsher] = fmt.Sprintf("it has stood still for %s under the fate %s", units.Seconds.Amount(c.Costs.Downtime(guest, RebootHost)), guest.Fate)
@@ -120,6 +123,6 @@ func (j Job) PeersTakeAll(plan Plan) bool {
 		ruled := store.Fate(j.Config.RuleFor(g.Name).Fate)
 		return g.Fate != store.Migrate && g.Fate != store.Drain && g.Fate != ruled
 	}
-	unknown := func(r scheduler.Reason) bool { return r.Code == "libvirt" }
+	unknown := func(r scheduler.Reason) bool { return reason.Is(r, reason.Libvirt) }
 	return !slices.ContainsFunc(plan.Guests, staysForWantOfRoom) && !slices.ContainsFunc(plan.Obstacles, unknown)
 }

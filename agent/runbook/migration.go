@@ -109,8 +109,8 @@ func (r *Run) migrate(wanted context.Context, from host, guest store.Guest, tran
 
 // locate asks both hosts, whatever the migration reported: an answer can be lost either way.
 func (r *Run) locate(peer host, uuid string) (here, there libvirt.Domain, err error) {
-	if here, err = r.calm(r.life, r.here, uuid); err == nil {
-		there, err = r.calm(r.life, peer, uuid)
+	if here, err = r.awaitNoJob(r.life, r.here, uuid); err == nil {
+		there, err = r.awaitNoJob(r.life, peer, uuid)
 	}
 	return here, there, err
 }

@@ -83,7 +83,8 @@ func (c *chooser) meetPeers(ctx context.Context) {
 	var meeting sync.WaitGroup
 	for _, offer := range c.offers {
 		p := &peer{uri: offer.URI, offer: offer, trouble: offer.Trouble}
-		if c.peers = append(c.peers, p); p.trouble == "" {
+		c.peers = append(c.peers, p)
+		if p.trouble == "" {
 			meeting.Go(func() { p.trouble = p.meet(ctx, c.Job) })
 		}
 	}
@@ -96,7 +97,7 @@ func (p *peer) meet(ctx context.Context, job Job) (trouble string) {
 		return "cannot be used: " + err.Error()
 	}
 	var free float64
-	_ = persist(ctx, min(patience, job.Config.Rejuvenation.PeerTimeout.Duration), func() error {
+	_ = retry(ctx, min(retryTimeout, job.Config.Rejuvenation.PeerTimeout.Duration), func() error {
 		// A libvirtd that has just started accepts the connection, and answers much later.
 		if free, err = p.FreeMemory(ctx); errors.Is(err, libvirt.ErrUnresponsive) && !errors.Is(err, libvirt.ErrUnreachable) {
 			return err

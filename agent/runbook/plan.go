@@ -7,6 +7,7 @@ import (
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
 )
@@ -33,8 +34,8 @@ type Plan struct {
 	Obstacles []scheduler.Reason
 }
 
-func (p *Plan) block(code, format string, args ...any) {
-	p.Obstacles = append(p.Obstacles, scheduler.Reasonf(code, format, args...))
+func (p *Plan) block(code reason.Code, format string, args ...any) {
+	p.Obstacles = append(p.Obstacles, code.Say(format, args...))
 }
 
 // Remedy names the job.
@@ -59,28 +60,28 @@ func (j Job) Preflight(ctx context.Context) Plan {
 // Fates is the part of a preflight that asks only libvirt and the peers.
 func (j Job) Fates(ctx context.Context) (plan Plan) {
 	if j.Config.Libvirt.URI == "" {
-		plan.block("libvirt", "libvirt.uri is empty, so there is no telling which guests run here")
+		plan.block(reason.Libvirt, "libvirt.uri is empty, so there is no telling which guests run here")
 		return plan
 	}
 	here, err := j.connect(j.Config.Libvirt.URI)
 	if err != nil {
-		plan.block("libvirt", "%v", err)
+		plan.block(reason.Libvirt, "%v", err)
 		return plan
 	}
 	defer here.Close()
-	active, strangers, err := j.census(ctx, here)
+	active, unmanaged, err := j.census(ctx, here)
 	if err != nil {
-		plan.block("libvirt", "cannot tell which guests run here: %v", err)
+		plan.block(reason.Libvirt, "cannot tell which guests run here: %v", err)
 		return plan
 	}
 	if j.Only != "" {
 		if active = slices.DeleteFunc(active, func(d libvirt.Domain) bool { return d.Name != j.Only }); len(active) == 0 {
-			plan.block("guest", "guest %q does not run", j.Only)
+			plan.block(reason.Guest, "guest %q does not run", j.Only)
 		}
 	}
 	offers, noSlot := j.survey(ctx)
 	guests := j.planGuests(ctx, here, active, offers)
-	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, strangers, noSlot)}
+	return Plan{Guests: guests.Guests, Obstacles: slices.Concat(guests.Obstacles, plan.Obstacles, unmanaged, noSlot)}
 }
 
 func (j Job) planGuests(ctx context.Context, here host, active []libvirt.Domain, offers []Offer) Plan {
@@ -96,8 +97,9 @@ func (c *chooser) plan(ctx context.Context, active []libvirt.Domain) (plan Plan)
 			Name: domain.Name, UUID: domain.UUID, Fate: store.NoFate, Stage: store.Waiting, Order: rule.Order, ForceOff: rule.ForceOff,
 		}
 		noteState(&guest, domain)
-		if c.choose(ctx, &guest, domain, rule); guest.Fate == store.NoFate {
-			plan.block("fate", "guest %q %s", guest.Name, guest.Why)
+		c.choose(ctx, &guest, domain, rule)
+		if guest.Fate == store.NoFate {
+			plan.block(reason.Fate, "guest %q %s", guest.Name, guest.Why)
 		}
 		guest.Why = joinText(guest.Why, c.outlastsWindows(guest))
 		guest.Expected = c.Costs.Downtime(guest, c.Remedy())

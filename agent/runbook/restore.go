@@ -49,7 +49,7 @@ func (r *Run) restore() {
 	// A guest that runs on a peer loses nothing by waiting, so it holds up none that is down.
 	restoreAll(false)
 	if book.Only == "" {
-		_ = persist(r.life, patience, func() error { return r.here.markGoingDown(r.life, false) }) // a libvirtd that is down has forgotten it
+		_ = retry(r.life, retryTimeout, func() error { return r.here.markGoingDown(r.life, false) }) // a libvirtd that is down has forgotten it
 	}
 	restoreAll(true)
 }

@@ -63,7 +63,7 @@ func (h *guestRestore) fromPeer(here libvirt.Domain) error {
 // withoutPeer accepts a guest that runs here, once the peer has had time to answer. It resumes none.
 func (h *guestRestore) withoutPeer(here libvirt.Domain, silence error) error {
 	asFound := here.State == libvirt.Running || here.State == libvirt.Paused && h.guest.Paused
-	if !asFound || here.Busy || time.Since(h.began) < min(patience, h.job.Config.Rejuvenation.RestoreTimeout.Duration) {
+	if !asFound || here.Busy || time.Since(h.began) < min(retryTimeout, h.job.Config.Rejuvenation.RestoreTimeout.Duration) {
 		return silence
 	}
 	h.guest.Note = joinText(h.guest.Note, "it runs here, but "+h.guest.Move.Peer+" does not answer; make sure that no copy of it is left there")
@@ -79,7 +79,7 @@ func (h *guestRestore) doubled(peer host, here, there libvirt.Domain) error {
 		return errLookAgain
 	}
 	state := fmt.Sprintf("it is %s here and %s on %s", here.State, there.State, h.guest.Move.Peer)
-	if time.Since(h.began) < min(patience, h.job.Config.Rejuvenation.RestoreTimeout.Duration) {
+	if time.Since(h.began) < min(retryTimeout, h.job.Config.Rejuvenation.RestoreTimeout.Duration) {
 		return errors.New(state) // libvirt may yet clear one away
 	}
 	h.end(store.Stranded, state+"; destroy one copy, and resume the other if it is paused")

@@ -13,9 +13,8 @@ import (
 	"rejuvd/scheduler"
 )
 
-const nobody = "00000000-0000-0000-0000-000000000001"
-
-var errAborted = errors.New("it was aborted")
+// noSuchGuest is a UUID to ask for when only the answering matters.
+const noSuchGuest = "00000000-0000-0000-0000-000000000001"
 
 // Keeper is the agent, as a run needs it.
 type Keeper interface {
@@ -28,18 +27,7 @@ type Keeper interface {
 // Run carries out a job. Every step is journaled before it begins, and looks at the world
 // before it changes it, so a run may be cut off anywhere and taken up again from the journal.
 type Run struct {
-	job    Job
-	keeper Keeper
-	here   host
-	door   *door
-	// life ends when the agent does. Nothing is journaled after that.
-	life context.Context
-	// forward also ends at an abort or a failure, and its cause is the reason.
-	forward  context.Context
-	turnBack context.CancelCauseFunc
-
-	mu   sync.Mutex
-	book *store.Runbook
+	journaled[*store.Runbook]
 
 	// rehearsing guards rehearsed, which goes by the peers' URIs.
 	rehearsing semaphore
@@ -51,15 +39,14 @@ type Run struct {
 // NewRun readies a runbook that is in the journal.
 func NewRun(life context.Context, job Job, book *store.Runbook, keeper Keeper) *Run {
 	job.Only, job.Asked, job.PowerDown = book.Only, book.Asked, book.PowerDown
-	r := &Run{job: job, keeper: keeper, life: life, book: book.Clone()}
-	r.rehearsing, r.rehearsed, r.fallingBack = make(semaphore, 1), map[string]rehearsal{}, make(semaphore, 1)
-	r.forward, r.turnBack = context.WithCancelCause(life)
+	r := &Run{rehearsing: make(semaphore, 1), rehearsed: map[string]rehearsal{}, fallingBack: make(semaphore, 1)}
+	r.init(life, job, book, keeper.Journal, job.shutGates, keeper.ShutGates)
 	return r
 }
 
 // Begin takes a new runbook up to Verify, and returns it. It returns early when life ends.
 func (r *Run) Begin() *store.Runbook {
-	return r.with(func() {
+	return r.connected(func() {
 		if err := r.goForward(); err != nil {
 			r.fail(cmp.Or(context.Cause(r.forward), err))
 		}
@@ -68,7 +55,7 @@ func (r *Run) Begin() *store.Runbook {
 
 // Resume is Begin for a runbook that an earlier agent left unfinished. Before the reboot, that means rolling back.
 func (r *Run) Resume() *store.Runbook {
-	return r.with(func() {
+	return r.connected(func() {
 		book := r.snapshot()
 		switch {
 		case r.awaitsReboot():
@@ -83,8 +70,8 @@ func (r *Run) Resume() *store.Runbook {
 	})
 }
 
-// with does the first part of a run, and then what always follows.
-func (r *Run) with(first func()) *store.Runbook {
+// connected does the first part of a run, and then what always follows.
+func (r *Run) connected(first func()) *store.Runbook {
 	defer r.turnBack(nil)
 	var err error
 	if r.here, err = r.job.connect(r.snapshot().URI); err != nil {
@@ -92,7 +79,8 @@ func (r *Run) with(first func()) *store.Runbook {
 		return r.snapshot()
 	}
 	defer r.here.Close()
-	if first(); r.snapshot().Phase == store.Restore {
+	first()
+	if r.snapshot().Phase == store.Restore {
 		r.restore()
 		r.closingHooks()
 		r.note(func(book *store.Runbook) { book.Phase = store.Verify })
@@ -126,7 +114,7 @@ func (r *Run) CanBringBack() bool {
 		return false
 	}
 	defer here.Close()
-	_, err = here.Find(r.life, nobody) // a guest in a job may not answer, but the daemon does
+	_, err = here.Find(r.life, noSuchGuest) // a guest in a job may not answer, but the daemon does
 	return err == nil
 }
 
@@ -143,15 +131,13 @@ func (r *Run) goForward() error {
 		}
 		return r.advance(func(book *store.Runbook) { book.Phase = store.Restore })
 	}
-	for _, step := range []func() error{r.announce, r.prepare, r.takeStock, r.evacuate, r.lookAgain, r.reboot} {
+	for _, step := range []func() error{r.announce, r.prepare, r.recordServices, r.evacuate, r.lookAgain, r.reboot} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
-
-func (r *Run) tryGates() error { return r.job.tryGates(r.forward, r.keeper.ShutGates) }
 
 func (r *Run) fail(cause error) {
 	r.note(func(book *store.Runbook) {
@@ -184,39 +170,6 @@ func (r *Run) strandAll(cause error) {
 	})
 }
 
-// advance journals a step towards the reboot. The step must not be taken after an error.
-func (r *Run) advance(change func(*store.Runbook)) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if err := context.Cause(r.forward); err != nil {
-		return err
-	}
-	next := r.book.Clone()
-	change(next)
-	if err := r.keeper.Journal(next); err != nil {
-		return fmt.Errorf("the journal cannot be written: %w", err)
-	}
-	r.book = next
-	return nil
-}
-
-// note journals what has happened, or a step of the way back. A full disk must not keep a guest down,
-// and every such step can be worked out again from what libvirt says.
-func (r *Run) note(change func(*store.Runbook)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.life.Err() == nil {
-		change(r.book)
-		_ = r.keeper.Journal(r.book) // the journal retries, and reports its fault
-	}
-}
-
-func (r *Run) snapshot() *store.Runbook {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.book.Clone()
-}
-
 // bootID takes an id that cannot be read for the same boot: only evidence counts as a reboot.
 func (r *Run) bootID() string {
 	if id, err := r.job.World.BootID(); err == nil {
@@ -232,7 +185,8 @@ func inOrder(guests []store.Guest, leaving bool, handle func(store.Guest)) {
 		orders = append(orders, guest.Order)
 	}
 	slices.Sort(orders)
-	if orders = slices.Compact(orders); leaving {
+	orders = slices.Compact(orders)
+	if leaving {
 		slices.Reverse(orders)
 	}
 	for _, order := range orders {

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"rejuvd/collector"
+	"rejuvd/internal/reason"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
 )
@@ -80,17 +81,17 @@ func (r Restarter) Check(ctx context.Context, service Service) []scheduler.Reaso
 	var obstacles []scheduler.Reason
 	if service.Remedy() == RunCommand {
 		if err := runnable(service.Command); err != nil {
-			obstacles = append(obstacles, scheduler.Reason{Code: "command", Text: err.Error()})
+			obstacles = append(obstacles, reason.Command.Say("%v", err))
 		}
 	}
 	if service.Remedy() == RestartUnit {
 		if text := r.Collateral(ctx, service.Unit); text != "" {
-			obstacles = append(obstacles, scheduler.Reason{Code: "collateral", Text: text})
+			obstacles = append(obstacles, reason.Collateral.Say("%s", text))
 		}
 	}
 	if collector.IsLibvirtDaemon(service.Process.Command) && service.Remedy() != ReExecute {
 		if text := r.jobs(ctx, service.Process.Command); text != "" {
-			obstacles = append(obstacles, scheduler.Reason{Code: "guest_jobs", Text: text})
+			obstacles = append(obstacles, reason.GuestJobs.Say("%s", text))
 		}
 	}
 	return obstacles

@@ -31,7 +31,7 @@ func (r *Run) startServices(services []store.Service) (finish func()) {
 		starting.Go(func() {
 			service := inventory.Service{Resource: inventory.Resource{Kind: inventory.ResourceKind(s.Kind), Name: s.Name}, Definition: s.Definition}
 			var failure error
-			if persist(ctx, untilCancelled, func() error {
+			if retry(ctx, untilCancelled, func() error {
 				err := r.here.StartService(ctx, service)
 				if failure == nil || ctx.Err() == nil {
 					failure = err
@@ -54,7 +54,7 @@ func (r *Run) startServices(services []store.Service) (finish func()) {
 	}
 	wait(askTimeout)
 	return func() {
-		wait(patience)
+		wait(retryTimeout)
 		giveUp()
 		<-done
 	}

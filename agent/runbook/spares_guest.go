@@ -21,12 +21,12 @@ func (r *SwitchRun) waitForLibvirt() time.Duration {
 	if r.resumed {
 		return r.job.Config.Rejuvenation.RestoreTimeout.Duration
 	}
-	return patience
+	return retryTimeout
 }
 
 func (r *SwitchRun) stillCold(spare store.Member) error {
 	var domain libvirt.Domain
-	if err := persist(r.forward, r.waitForLibvirt(), func() (err error) {
+	if err := retry(r.forward, r.waitForLibvirt(), func() (err error) {
 		domain, err = r.here.Find(r.forward, spare.UUID)
 		return err
 	}); err != nil {
@@ -40,10 +40,10 @@ func (r *SwitchRun) stillCold(spare store.Member) error {
 
 // bringUp starts a guest unless it runs, and waits until it passes its check.
 func (r *SwitchRun) bringUp(ctx context.Context, guest store.Member) error {
-	if err := persist(ctx, r.waitForLibvirt(), func() error { return r.startOnce(ctx, guest) }); err != nil {
+	if err := retry(ctx, r.waitForLibvirt(), func() error { return r.startOnce(ctx, guest) }); err != nil {
 		return fmt.Errorf("guest %q did not start: %w", guest.Name, err)
 	}
-	if err := persist(ctx, r.book.CheckTimeout, func() error { return r.checkOnce(ctx, guest) }); err != nil {
+	if err := retry(ctx, r.book.CheckTimeout, func() error { return r.checkOnce(ctx, guest) }); err != nil {
 		return fmt.Errorf("guest %q did not pass its check within %s: %w", guest.Name, units.Span(r.book.CheckTimeout.Seconds()), err)
 	}
 	return nil
@@ -67,7 +67,8 @@ func (r *SwitchRun) startOnce(ctx context.Context, member store.Member) error {
 	guest := store.Guest{Name: member.Name, UUID: member.UUID}
 	err = r.door.await(ctx, r.life, r.here, &guest, domain, libvirt.Start)
 	if guest.Note != "" {
-		r.note(func(_ *store.SwitchOver, swap *store.Swap) {
+		r.note(func(book *store.SwitchOver) {
+			swap := &book.Swaps[r.at]
 			swap.Note = joinText(swap.Note, member.Name+": "+guest.Note)
 		})
 	}
@@ -108,7 +109,7 @@ func fillIn(argv []string, placeholdersAndValues ...string) []string {
 func (r *SwitchRun) overlap(ctx context.Context, serving store.Member) error {
 	for end := time.Now().Add(r.book.Overlap); sleep(ctx, min(recheckEvery, time.Until(end))); {
 		over := !time.Now().Before(end)
-		if err := persist(ctx, recheckEvery, func() error { return r.checkOnce(ctx, serving) }); err != nil {
+		if err := retry(ctx, recheckEvery, func() error { return r.checkOnce(ctx, serving) }); err != nil {
 			return fmt.Errorf("guest %q failed its check in the overlap: %w", serving.Name, err)
 		} else if over {
 			return nil
@@ -120,7 +121,7 @@ func (r *SwitchRun) overlap(ctx context.Context, serving store.Member) error {
 // retire moves autostart along with the role, so that the right guests come up after a boot.
 func (r *SwitchRun) retire() error {
 	swap := r.swap()
-	if err := persist(r.life, r.job.Config.Rejuvenation.RestoreTimeout.Duration, func() error {
+	if err := retry(r.life, r.job.Config.Rejuvenation.RestoreTimeout.Duration, func() error {
 		if !swap.Autostart {
 			return nil
 		} else if err := r.here.Do(r.life, swap.New.UUID, libvirt.AutostartOn); err != nil {
@@ -136,36 +137,19 @@ func (r *SwitchRun) retire() error {
 	return nil
 }
 
-// stopGuest asks again and again, since a guest that is still booting hears nothing.
 func (r *SwitchRun) stopGuest(guest store.Member) error {
 	timeout := r.job.Config.Rejuvenation.ShutdownTimeout.Duration
-	ignored := fmt.Errorf("it ignored the request for %s; stop it yourself, or set force_off in its rule", units.Span(timeout.Seconds()))
-	var asked time.Time
-	request := func(operation libvirt.Operation) error {
-		switch domain, err := r.here.Find(r.life, guest.UUID); {
-		case err != nil || !domain.Active():
-			return err
-		case time.Since(asked) >= askAgainEvery || operation == libvirt.ForceOff:
-			if err := r.here.Do(r.life, guest.UUID, operation); err != nil {
-				return err
-			}
-			asked = time.Now()
-		}
-		return ignored
-	}
-	// The guest's time counts from a request that reached it. One that is paused or has crashed takes none.
-	_ = persist(r.life, r.waitForLibvirt(), func() error {
-		if err := request(libvirt.ShutDown); !errors.Is(err, ignored) {
-			return err
-		}
-		return nil
-	})
-	err := persist(r.life, timeout, func() error { return request(libvirt.ShutDown) })
+	s := shutdown{wanted: r.life, life: r.life, on: r.here, uuid: guest.UUID}
+	_ = s.deliver(r.waitForLibvirt()) // a guest that is paused or has crashed takes no request
+	err := s.await(timeout, libvirt.ShutDown)
 	if err != nil && guest.ForceOff {
-		r.note(func(_ *store.SwitchOver, swap *store.Swap) {
-			swap.Note = guest.Name + " did not shut down, and was forced off as its rule allows"
+		r.note(func(book *store.SwitchOver) {
+			book.Swaps[r.at].Note = guest.Name + " did not shut down, and was forced off as its rule allows"
 		})
-		err = persist(r.life, patience, func() error { return request(libvirt.ForceOff) })
+		err = s.await(retryTimeout, libvirt.ForceOff)
+	}
+	if errors.Is(err, errStillUp) {
+		err = fmt.Errorf("it ignored the request for %s; stop it yourself, or set force_off in its rule", units.Span(timeout.Seconds()))
 	}
 	if err != nil {
 		return fmt.Errorf("guest %q did not shut down: %w", guest.Name, err)

@@ -8,6 +8,7 @@ import (
 	"rejuvd/agent/store"
 	"rejuvd/configs"
 	"rejuvd/internal/inventory"
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 	"rejuvd/scheduler"
@@ -73,10 +74,11 @@ func (j SwitchJob) Preflight(ctx context.Context) (*store.SwitchOver, []schedule
 		Service: j.Service.Name, URI: j.Config.Libvirt.URI, Parts: slices.Clone(j.Parts), Overlap: j.Service.Overlap.Duration,
 		CheckTimeout: j.Config.SwitchOver.CheckTimeout.Duration, CommandTimeout: j.Config.SwitchOver.CommandTimeout.Duration,
 	}
-	plan := Plan{Obstacles: Job{World: j.World, Config: j.Config, Only: book.Service}.shutGates(ctx)}
-	here, err := Job{World: j.World}.connect(book.URI)
+	job := Job{World: j.World, Config: j.Config}
+	plan := Plan{Obstacles: job.Blockers(ctx)}
+	here, err := job.connect(book.URI)
 	if err != nil {
-		plan.block("libvirt", "%v", err)
+		plan.block(reason.Libvirt, "%v", err)
 		return book, plan.Obstacles
 	}
 	defer here.Close()
@@ -90,7 +92,7 @@ func (j SwitchJob) Preflight(ctx context.Context) (*store.SwitchOver, []schedule
 			free, err = here.FreeMemory(ctx)
 		}
 		if err != nil {
-			plan.block("libvirt", "cannot ask about the guests of %s: %v", part.Name, err)
+			plan.block(reason.Libvirt, "cannot ask about the guests of %s: %v", part.Name, err)
 			break
 		}
 		j.checkPart(&plan, part, guests)
@@ -122,13 +124,13 @@ func surveyPart(ctx context.Context, here host, part store.Part) (guests map[str
 func (j SwitchJob) checkPart(plan *Plan, part store.Part, guests map[string]surveyed) {
 	for _, argv := range [][]string{part.Check, part.Switch} {
 		if err := j.World.Runnable(argv); err != nil {
-			plan.block("command", "%v", err)
+			plan.block(reason.Command, "%v", err)
 		}
 	}
 	writers := map[string]string{}
 	for _, name := range slices.Concat(part.Roles.Live(), part.Roles.Cold) {
 		if why := j.unfit(name, guests[name], slices.Contains(part.Roles.Cold, name)); why != "" {
-			plan.block("guest", "guest %q %s", name, why)
+			plan.block(reason.Guest, "guest %q %s", name, why)
 		}
 		for _, disk := range guests[name].inventory.Disks {
 			if !disk.Exclusive() {
@@ -136,7 +138,7 @@ func (j SwitchJob) checkPart(plan *Plan, part store.Part, guests map[string]surv
 			}
 			path := cmp.Or(disk.Chain[0].Path, disk.Chain[0].String())
 			if other, taken := writers[path]; taken {
-				plan.block("disk", "guests %q and %q would both write to %s; give each a disk of its own", other, name, path)
+				plan.block(reason.Disk, "guests %q and %q would both write to %s; give each a disk of its own", other, name, path)
 			}
 			writers[path] = name
 		}
@@ -170,7 +172,7 @@ func (j SwitchJob) planSwaps(plan *Plan, part store.Part, guests map[string]surv
 	roles, live := part.Roles, part.Roles.Live()
 	serving := slices.IndexFunc(live, func(name string) bool { return guests[name].Active() })
 	if serving < 0 {
-		plan.block("down", "neither the primary nor a hot spare of %s runs; start %q first", part.Name, roles.Primary)
+		plan.block(reason.Down, "neither the primary nor a hot spare of %s runs; start %q first", part.Name, roles.Primary)
 		return nil
 	}
 	member := func(name string) store.Member {
@@ -184,10 +186,11 @@ func (j SwitchJob) planSwaps(plan *Plan, part store.Part, guests map[string]surv
 			swap.Primary, swap.Serving = true, member(live[serving])
 		}
 		if needed := guests[spare].inventory.Memory.Bytes; needed > room {
-			plan.block("memory", "guest %q needs %s, and the host can spare %s", spare, units.Bytes.Amount(needed), units.Bytes.Amount(room))
+			plan.block(reason.Memory, "guest %q needs %s, and the host can spare %s", spare, units.Bytes.Amount(needed), units.Bytes.Amount(room))
 			return nil
 		}
-		if room -= guests[spare].inventory.Memory.Bytes; guests[old].Active() {
+		room -= guests[spare].inventory.Memory.Bytes
+		if guests[old].Active() {
 			room += guests[old].inventory.Memory.Bytes
 		}
 		swaps, roles = append(swaps, swap), swapped(roles, old, spare)

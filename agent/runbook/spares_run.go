@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 
 	"rejuvd/agent/store"
 	"rejuvd/configs"
@@ -22,26 +21,17 @@ type SwitchKeeper interface {
 // SwitchRun carries out a switch-over. One that was cut off goes on in the direction that it had:
 // its last command may have outlived the agent, and must not be raced by the opposite one.
 type SwitchRun struct {
-	job    Job
-	keeper SwitchKeeper
-	here   host
-	door   *door
-	// life and forward are as in a Run.
-	life, forward context.Context
-	turnBack      context.CancelCauseFunc
+	// Only the run's own goroutine changes the book, so it reads it without the lock.
+	journaled[*store.SwitchOver]
 	// at is the swap in hand, and resumed means that an earlier agent began the switch-over.
 	at      int
 	resumed bool
-
-	// mu orders Abort and the changes to book. Only the run's own goroutine makes those.
-	mu   sync.Mutex
-	book *store.SwitchOver
 }
 
 // NewSwitchRun readies a switch-over that is in the journal, new or half done.
 func NewSwitchRun(life context.Context, world World, config configs.Config, book *store.SwitchOver, keeper SwitchKeeper) *SwitchRun {
-	r := &SwitchRun{job: Job{World: world, Config: config, Only: book.Service}, keeper: keeper, life: life, book: book.Clone()}
-	r.forward, r.turnBack = context.WithCancelCause(life)
+	r, job := new(SwitchRun), Job{World: world, Config: config}
+	r.init(life, job, book, keeper.JournalSwitch, job.Blockers, keeper.ShutGates)
 	return r
 }
 
@@ -56,7 +46,7 @@ func (r *SwitchRun) Begin() *store.SwitchOver {
 	defer r.turnBack(nil)
 	var err error
 	if r.here, err = r.job.connect(r.book.URI); err != nil {
-		r.note(func(book *store.SwitchOver, _ *store.Swap) { book.Failure = joinText(book.Failure, err.Error()) })
+		r.note(func(book *store.SwitchOver) { book.Failure = joinText(book.Failure, err.Error()) })
 		return r.book
 	}
 	defer r.here.Close()
@@ -122,9 +112,9 @@ func (r *SwitchRun) takeOver() error {
 	if err := r.tryGates(); err != nil {
 		return err
 	}
-	return r.advance(func(book *store.SwitchOver, next *store.Swap) {
+	return r.advance(func(book *store.SwitchOver) {
 		part := partOf(book, swap)
-		next.Step, part.Roles = store.SwapRetiring, swapped(part.Roles, swap.Old.Name, swap.New.Name)
+		book.Swaps[r.at].Step, part.Roles = store.SwapRetiring, swapped(part.Roles, swap.Old.Name, swap.New.Name)
 	})
 }
 
@@ -135,7 +125,7 @@ func (r *SwitchRun) openSwap() error {
 	if err := r.stillCold(r.swap().New); err != nil {
 		return err
 	}
-	return r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step = store.SwapStarting })
+	return r.advanceTo(store.SwapStarting)
 }
 
 func (r *SwitchRun) moveTraffic() error {
@@ -145,13 +135,15 @@ func (r *SwitchRun) moveTraffic() error {
 			return err
 		}
 	}
-	if err := r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step, next.Exposed = store.SwapSwitching, true }); err != nil {
+	if err := r.advance(func(book *store.SwitchOver) {
+		book.Swaps[r.at].Step, book.Swaps[r.at].Exposed = store.SwapSwitching, true
+	}); err != nil {
 		return err
 	}
 	if err := r.direct(swap.Serving, swap.New); err != nil {
 		return err
 	}
-	if err := r.advance(func(_ *store.SwitchOver, next *store.Swap) { next.Step = store.SwapOverlapping }); err != nil {
+	if err := r.advanceTo(store.SwapOverlapping); err != nil {
 		return err
 	}
 	return r.overlap(r.forward, swap.New)
@@ -193,7 +185,8 @@ func (r *SwitchRun) handTo(from, to store.Member) error {
 
 // fail also puts the spare last, so that the next attempt tries another.
 func (r *SwitchRun) fail(cause error) {
-	r.note(func(book *store.SwitchOver, swap *store.Swap) {
+	r.note(func(book *store.SwitchOver) {
+		swap := &book.Swaps[r.at]
 		book.Failure, book.Aborted = cause.Error(), errors.Is(cause, errAborted)
 		switch {
 		case swap.Step == store.SwapWaiting:
@@ -214,39 +207,18 @@ func (r *SwitchRun) settle(next store.SwapStep, step func() error) {
 		return
 	}
 	err := step()
-	r.note(func(book *store.SwitchOver, swap *store.Swap) {
-		if swap.Step = next; err != nil {
+	r.note(func(book *store.SwitchOver) {
+		swap := &book.Swaps[r.at]
+		swap.Step = next
+		if err != nil {
 			swap.Step, swap.Note = store.SwapStranded, err.Error()
 			book.Failure, book.Aborted = joinText(book.Failure, swap.Note), false
 		}
 	})
 }
 
-// advance journals a step forward, which must not be taken after an error.
-func (r *SwitchRun) advance(change func(*store.SwitchOver, *store.Swap)) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.forward.Err() != nil {
-		return context.Cause(r.forward)
-	}
-	next := r.book.Clone()
-	change(next, &next.Swaps[r.at])
-	err := r.keeper.JournalSwitch(next)
-	if err == nil {
-		r.book = next
-		return nil
-	}
-	return fmt.Errorf("the journal cannot be written: %w", err)
-}
-
-// note journals what has happened, or a step back. A full disk holds up neither.
-func (r *SwitchRun) note(change func(*store.SwitchOver, *store.Swap)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.life.Err() == nil {
-		change(r.book, &r.book.Swaps[r.at])
-		_ = r.keeper.JournalSwitch(r.book) // the journal retries, and reports its fault
-	}
+func (r *SwitchRun) advanceTo(step store.SwapStep) error {
+	return r.advance(func(book *store.SwitchOver) { book.Swaps[r.at].Step = step })
 }
 
 func (r *SwitchRun) swap() store.Swap { return r.book.Swaps[r.at] }
@@ -254,5 +226,3 @@ func (r *SwitchRun) swap() store.Swap { return r.book.Swaps[r.at] }
 func partOf(book *store.SwitchOver, swap store.Swap) *store.Part {
 	return &book.Parts[slices.IndexFunc(book.Parts, func(part store.Part) bool { return part.Name == swap.Part })]
 }
-
-func (r *SwitchRun) tryGates() error { return r.job.tryGates(r.forward, r.keeper.ShutGates) }

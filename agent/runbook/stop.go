@@ -4,15 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/internal/units"
 	"rejuvd/libvirt"
 )
-
-// askAgainEvery repeats a shutdown request, which a guest that is still booting misses.
-const askAgainEvery = 10 * time.Second
 
 const autostartIsOff = "; its autostart here is off until you turn it on"
 
@@ -76,7 +72,7 @@ func (r *Run) save(guest *store.Guest) error {
 	failure := r.supervise(r.forward, r.here, *guest, r.job.saveDeadline(), func(ctx context.Context) error {
 		return r.here.Do(ctx, guest.UUID, libvirt.Save)
 	})
-	switch domain, err := r.calm(r.life, r.here, guest.UUID); {
+	switch domain, err := r.awaitNoJob(r.life, r.here, guest.UUID); {
 	case err == nil && domain.State == libvirt.Off && domain.Saved:
 	case failure != nil:
 		return failure
@@ -95,34 +91,20 @@ func (r *Run) shutDown(guest *store.Guest) error {
 			return err
 		}
 	}
-	var asked time.Time
-	var domain libvirt.Domain
-	stillUp := false
-	ask := func() (err error) {
-		domain, err = r.here.Find(r.forward, guest.UUID)
-		if stillUp = err == nil && domain.Active(); stillUp && !domain.Busy && time.Since(asked) >= askAgainEvery {
-			if err = r.here.Do(r.life, guest.UUID, libvirt.ShutDown); err == nil {
-				asked = time.Now()
-			}
-		}
-		return err
-	}
-	// The guest's time counts from a request that reached it.
-	if err := persist(r.forward, patience, ask); err != nil {
+	s := shutdown{wanted: r.forward, life: r.life, on: r.here, uuid: guest.UUID, waitForJobs: true}
+	if err := s.deliver(retryTimeout); err != nil {
 		return err
 	}
 	timeout := r.job.Config.Rejuvenation.ShutdownTimeout.Duration
-	err := persist(r.forward, timeout, func() error {
-		if err := ask(); !stillUp {
-			return err
-		}
-		return fmt.Errorf("it did not shut down within %s; stop it yourself, raise rejuvenation.shutdown_timeout, or set force_off in its rule",
+	err := s.await(timeout, libvirt.ShutDown)
+	if s.stillUp {
+		err = fmt.Errorf("it did not shut down within %s; stop it yourself, raise rejuvenation.shutdown_timeout, or set force_off in its rule",
 			units.Span(timeout.Seconds()))
-	})
-	if err == nil && (domain.Migrated || domain.State == libvirt.Undefined) {
-		return r.movedByOthers(guest, domain)
 	}
-	if !stillUp || !guest.ForceOff || domain.Busy || r.forward.Err() != nil { // a job may be somebody's migration
+	if err == nil && (s.domain.Migrated || s.domain.State == libvirt.Undefined) {
+		return r.movedByOthers(guest, s.domain)
+	}
+	if !s.stillUp || !guest.ForceOff || s.domain.Busy || r.forward.Err() != nil { // a job may be somebody's migration
 		return err
 	}
 	guest.Note = joinText(guest.Note, "it ignored the shutdown request, and was forced off as its rule allows")

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// patience is how long a question is repeated, or an aborted job waited for.
-	patience = 30 * time.Second
+	// retryTimeout is how long a question is repeated, or an aborted job waited for.
+	retryTimeout = 30 * time.Second
 	// settleTime lets a request that was cut off show itself as a job.
 	settleTime = time.Second
 	// pollEvery paces the waits that cost a guest downtime.
@@ -40,8 +40,8 @@ func sleep(ctx context.Context, length time.Duration) bool {
 	}
 }
 
-// persist repeats a try until it succeeds or the time is up, and returns its last error.
-func persist(ctx context.Context, timeout time.Duration, try func() error) error {
+// retry repeats a try until it succeeds or the time is up, and returns its last error.
+func retry(ctx context.Context, timeout time.Duration, try func() error) error {
 	for start := time.Now(); ; {
 		err := try()
 		if err == nil || time.Since(start) >= timeout || !sleep(ctx, pause(time.Since(start))) {
@@ -55,9 +55,9 @@ func pause(waited time.Duration) time.Duration {
 	return min(max(waited/20, pollEvery), 10*time.Second)
 }
 
-// calm waits until no job is under way on a guest.
-func (r *Run) calm(ctx context.Context, on host, uuid string) (domain libvirt.Domain, err error) {
-	err = persist(ctx, patience, func() (err error) {
+// awaitNoJob waits until no job is under way on a guest.
+func (r *Run) awaitNoJob(ctx context.Context, on host, uuid string) (domain libvirt.Domain, err error) {
+	err = retry(ctx, retryTimeout, func() (err error) {
 		if domain, err = on.Find(ctx, uuid); err == nil && domain.Busy {
 			return errBusy
 		}

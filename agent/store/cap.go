@@ -7,11 +7,11 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	bolterrors "go.etcd.io/bbolt/errors"
 	"golang.org/x/sys/unix"
 
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
@@ -68,10 +68,10 @@ func (s *Samples) evictSurplus(f *flush) {
 	if len(f.parts) <= maxEndedSeries {
 		return
 	}
-	ofKind, unwanted := map[string]int{}, map[*part]bool{}
+	ofKind, unwanted := map[target.Kind]int{}, map[*part]bool{}
 	for _, p := range slices.Backward(f.oldestFirst()) {
 		if f.ended(p) {
-			kind, _, _ := strings.Cut(p.key.Target, ":")
+			kind := target.Parse(p.key.Target).Kind
 			if ofKind[kind]++; ofKind[kind] > maxEndedSeries {
 				unwanted[p] = true
 			}

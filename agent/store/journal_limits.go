@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"rejuvd/internal/target"
 )
 
 const (
@@ -56,9 +58,9 @@ func pruneEpochs(epochs *table[Epoch]) {
 	slices.SortFunc(ended, func(a, b *Epoch) int {
 		return cmp.Or(cmp.Compare(b.End.Host, a.End.Host), cmp.Compare(b.ID, a.ID))
 	})
-	ofKind, ofTarget, unwanted := map[string]int{}, map[string]int{}, map[uint64]bool{}
+	ofKind, ofTarget, unwanted := map[target.Kind]int{}, map[string]int{}, map[uint64]bool{}
 	for _, epoch := range ended {
-		kind, _, _ := strings.Cut(epoch.Target, ":")
+		kind := target.Parse(epoch.Target).Kind
 		if ofKind[kind] == maxEndedPerKind || ofTarget[epoch.Target] == maxEndedPerTarget {
 			unwanted[epoch.ID] = true
 			continue

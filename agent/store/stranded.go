@@ -1,6 +1,10 @@
 package store
 
-import "slices"
+import (
+	"slices"
+
+	"rejuvd/internal/target"
+)
 
 // StrandedGuest is a guest that an action has left to the operator.
 type StrandedGuest struct {
@@ -18,7 +22,7 @@ func StillStranded(actions []Action, epochs []Epoch) (stranded []StrandedGuest) 
 		for _, guest := range action.Runbook.Guests {
 			stranded = slices.DeleteFunc(stranded, func(s StrandedGuest) bool { return s.Name == guest.Name })
 			startedSince := func(e Epoch) bool {
-				return e.Target == "guest:"+guest.Name && action.End != nil && e.Start.Host > action.End.Host
+				return target.Parse(e.Target) == target.Guest.Named(guest.Name) && action.End != nil && e.Start.Host > action.End.Host
 			}
 			if guest.Stage == Stranded && !slices.Contains(action.Settled, guest.Name) && !slices.ContainsFunc(epochs, startedSince) {
 				stranded = append(stranded, StrandedGuest{guest.Name, guest.Note, action})

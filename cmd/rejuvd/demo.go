@@ -17,13 +17,14 @@ import (
 	"rejuvd/agent/api"
 	"rejuvd/configs"
 	"rejuvd/estimator"
+	"rejuvd/internal/target"
 )
 
 const (
 	demoLimit   = 128 << 20
 	demoTimeout = 3 * time.Minute
-	leakyTarget = "service:" + leakyRole
-	busyTarget  = "service:" + busyRole
+	leakyTarget = string(target.Service) + ":" + leakyRole
+	busyTarget  = string(target.Service) + ":" + busyRole
 )
 
 func newDemoCommand() *cobra.Command {

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/target"
 )
 
 func newDismissCommand() *cobra.Command {
@@ -18,7 +19,7 @@ func newDismissCommand() *cobra.Command {
 		Example: "  rejuvd dismiss guest:db1",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			dismissed, err := flags.client().Dismiss(cmd.Context(), api.Dismissal{Guest: strings.TrimPrefix(args[0], "guest:")})
+			dismissed, err := flags.client().Dismiss(cmd.Context(), api.Dismissal{Guest: strings.TrimPrefix(args[0], string(target.Guest)+":")})
 			if err != nil {
 				return asExit(err)
 			}

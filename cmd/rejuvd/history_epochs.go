@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
@@ -22,7 +22,7 @@ func writeEpochs(page *page, epochs []api.Epoch, all bool) {
 	if !all && len(ended) > recentEpochs {
 		page.line("%d of %d epochs that have ended; --all shows the rest.", recentEpochs, len(ended))
 		weight := func(e api.Epoch) int {
-			if e.Failed || e.Reclassified != "" || !strings.HasPrefix(e.Target, "guest:") {
+			if e.Failed || e.Reclassified != "" || target.Parse(e.Target).Kind != target.Guest {
 				return 1
 			}
 			return 0

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"rejuvd/agent/api"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
 
@@ -36,7 +37,7 @@ func writeOutlook(page *page, o api.Outlook) {
 	page.line("  Age:       Up for %s; the effective age is %s.", units.Span(o.UptimeSeconds), units.Span(o.EffectiveAgeSeconds))
 	if o.Speed.FollowsLoad {
 		page.line("  Speed:     %s It now ages at %s times its usual speed.", o.Speed.Evidence, units.Number(o.Speed.Now))
-	} else if !strings.HasPrefix(o.Target, "guest:") {
+	} else if target.Parse(o.Target).Kind != target.Guest {
 		page.line("  Speed:     %s", o.Speed.Evidence)
 	}
 	if o.Load != nil {

@@ -14,6 +14,7 @@ import (
 	"rejuvd/agent/api"
 	"rejuvd/internal/safetext"
 	"rejuvd/internal/seriesfile"
+	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/model/workload"
 	"rejuvd/simulator"
@@ -83,7 +84,7 @@ func (f *loadFlags) fromTable(t *seriesfile.Table) (*simulator.Trace, error) {
 // recordedTrace joins the host's boots in order of time.
 func recordedTrace(cmd *cobra.Command, client *api.Client) (*simulator.Trace, error) {
 	var samples []api.Sample
-	for series, err := range client.Samples(cmd.Context(), api.Filter{Target: "host", Signal: guestsSignal}) {
+	for series, err := range client.Samples(cmd.Context(), api.Filter{Target: target.TheHost.String(), Signal: guestsSignal}) {
 		if err != nil {
 			return nil, asExit(err)
 		}
@@ -107,7 +108,7 @@ func learnedHost(cmd *cobra.Command, client *api.Client, host *workload.HostPara
 	if err != nil {
 		return asExit(err)
 	}
-	at := slices.IndexFunc(plan.Learned, func(o api.Outlook) bool { return o.Target == "host" && o.Lifetime != nil })
+	at := slices.IndexFunc(plan.Learned, func(o api.Outlook) bool { return target.Parse(o.Target) == target.TheHost && o.Lifetime != nil })
 	if at < 0 {
 		cmd.PrintErrln("rejuvd: the daemon has learned no lifetime yet, so it is taken from the keys")
 		return nil

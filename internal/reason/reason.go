@@ -43,10 +43,26 @@ const (
 
 // The safety checks.
 const (
-	Fate Code = "fate"
+	Fate, Blocker, Command, Reboot, Inhibitor, Comeback      Code = "fate", "blocker", "command", "reboot", "inhibitor", "comeback"
+	Libvirt, Guest, GuestJobs, GuestsUnknown, UnmanagedGuest Code = "libvirt", "guest", "guest_jobs", "guests_unknown", "unmanaged_guest"
+	Collateral, Disk, Memory                                 Code = "collateral", "disk", "memory"
 )
 
 // The fleet.
 const (
 	Fleet, NoSlot, Unreachable, MakingRoom Code = "fleet", "fleet_slot", "fleet_unreachable", "fleet_room"
+)
+
+// An idle host: its sleep, and the speed of its processors.
+const (
+	Idle, Guests, Login, LoginsUnknown, InhibitorsUnknown Code = "idle", "guests", "login", "logins_unknown", "inhibitors_unknown"
+	NoWayDown, NoWayToWake, NewerFormat, Changed          Code = "no_way_down", "no_way_to_wake", "newer_format", "changed"
+	NoSaving, Wait, BreakEven, Model                      Code = "no_saving", "wait", "break_even", "model"
+	Calm, Undecided, Config, Cannot                       Code = "calm", "undecided", "config", "cannot"
+)
+
+// Which hosts of a fleet go down, and which wake.
+const (
+	Spare, Forced, Needed, Settling, MaxDown, NoRoom              Code = "spare", "forced", "needed", "settling", "max_down", "no_room"
+	LastAwake, WakingFirst, NoneToWake, MayNotSleep, NoneMaySleep Code = "last_awake", "waking_first", "none_to_wake", "may_not_sleep", "none_may_sleep"
 )

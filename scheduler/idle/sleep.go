@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
@@ -35,7 +36,7 @@ func Decide(host Host) scheduler.Decision {
 	default:
 		decision.Step = scheduler.Act
 	}
-	idle := scheduler.Reason{Code: "idle", Text: "the host has been idle for " + units.Span(host.IdleFor)}
+	idle := reason.Idle.Say("the host has been idle for %s", units.Span(host.IdleFor))
 	decision.Reasons = slices.Concat([]scheduler.Reason{idle}, decision.Reasons, host.Obstacles)
 	return decision
 }
@@ -43,7 +44,7 @@ func Decide(host Host) scheduler.Decision {
 // Due reports whether an idle host had better power off than suspend, which would keep its age:
 // its reboot is due, or will be soon. A reboot that is in doubt, or that may not be repeated, does not count.
 func Due(reboot scheduler.Decision, soon float64) bool {
-	if slices.ContainsFunc([]string{"confirming", "ineffective", "budget", "retry"}, reboot.Has) {
+	if reason.Has(reboot.Reasons, reason.Confirming, reason.Ineffective, reason.Budget, reason.Retry) {
 		return false
 	}
 	return reboot.Step == scheduler.Act || reboot.Step == scheduler.Blocked || reboot.Step == scheduler.Wait && reboot.DueIn <= soon

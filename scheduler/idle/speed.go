@@ -3,6 +3,7 @@ package idle
 import (
 	"math"
 
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
@@ -17,7 +18,7 @@ const (
 	Fast    Speed = "fast"
 )
 
-// mostDoublings bounds the patience of a Governor.
+// mostDoublings bounds how long a Governor waits before it slows down.
 const mostDoublings = 6
 
 // Thresholds turn load, as a share of the processors' time, into speed.
@@ -43,27 +44,27 @@ func (g Governor) Next(t Thresholds, now, load float64) Governor {
 	if calm := load < t.SlowBelow; calm != g.calm {
 		g.calm, g.calmSince = calm, now
 	}
-	patience := math.Ldexp(t.SlowAfter, g.doublings)
+	slowAfter := math.Ldexp(t.SlowAfter, g.doublings)
 	switch {
 	case math.IsNaN(load):
-		return g.turn(AsFound, "unknown", "the load is not known")
+		return g.turn(AsFound, reason.Unknown, "the load is not known")
 	case load >= t.FastAbove && g.Speed != Fast:
 		if g.Speed == Slow && now-g.slowSince < t.SlowAfter {
 			g.doublings = min(g.doublings+1, mostDoublings)
 		} else if g.Speed == Slow {
 			g.doublings = 0
 		}
-		return g.turn(Fast, "busy", "the load reached %s", units.Ratio.Amount(load))
-	case g.calm && g.Speed != Slow && now-g.calmSince >= patience:
+		return g.turn(Fast, reason.Busy, "the load reached %s", units.Ratio.Amount(load))
+	case g.calm && g.Speed != Slow && now-g.calmSince >= slowAfter:
 		g.slowSince = now
-		return g.turn(Slow, "calm", "the load stayed below %s for %s", units.Ratio.Amount(t.SlowBelow), units.Span(patience))
+		return g.turn(Slow, reason.Calm, "the load stayed below %s for %s", units.Ratio.Amount(t.SlowBelow), units.Span(slowAfter))
 	case g.Speed == AsFound:
-		return g.turn(AsFound, "undecided", "the load has been neither high nor low for long")
+		return g.turn(AsFound, reason.Undecided, "the load has been neither high nor low for long")
 	}
 	return g
 }
 
-func (g Governor) turn(speed Speed, code, format string, args ...any) Governor {
-	g.Speed, g.Reason = speed, scheduler.Reasonf(code, format, args...)
+func (g Governor) turn(speed Speed, code reason.Code, format string, args ...any) Governor {
+	g.Speed, g.Reason = speed, code.Say(format, args...)
 	return g
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"math"
 
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/model/power"
 	"rejuvd/scheduler"
@@ -64,24 +65,24 @@ func (c Costs) timeout(ctx context.Context, arrivals *Arrivals, maxWait float64)
 	never := math.Inf(1)
 	switch {
 	case !(c.IdleWatts > c.SleepWatts):
-		return timeout(never, "no_saving", "the host draws no more when idle than when asleep")
+		return timeout(never, reason.NoSaving, "the host draws no more when idle than when asleep")
 	case c.Alarm > 0 && c.Alarm < c.breakEven():
-		return timeout(never, "no_saving", "the alarm would end each sleep before the break-even time of %s", units.Span(c.breakEven()))
+		return timeout(never, reason.NoSaving, "the alarm would end each sleep before the break-even time of %s", units.Span(c.breakEven()))
 	case arrivals == nil && c.delay() > maxWait:
-		return timeout(never, "wait", "a guest would wait %s for the host to wake, power.max_wait allows %s, and how often one comes is not known yet",
+		return timeout(never, reason.Wait, "a guest would wait %s for the host to wake, power.max_wait allows %s, and how often one comes is not known yet",
 			units.Span(c.delay()), units.Span(maxWait))
 	case arrivals == nil:
-		return timeout(c.breakEven(), "break_even", "no arrivals are learned yet, so the timeout is the break-even time of %s", units.Span(c.breakEven()))
+		return timeout(c.breakEven(), reason.BreakEven, "no arrivals are learned yet, so the timeout is the break-even time of %s", units.Span(c.breakEven()))
 	}
 	component := c.component(*arrivals)
 	best, err := power.Solve(ctx, power.Params{Component: component, MaxResponseTime: new(1/component.ServeSlow + maxWait)})
 	switch {
 	case err != nil:
-		return timeout(never, "unknown", "the power model has no answer for the learned arrivals: %v", err)
+		return timeout(never, reason.Unknown, "the power model has no answer for the learned arrivals: %v", err)
 	case !best.Sleeps:
-		return timeout(never, "no_saving", "guests come too often for sleep to pay within a mean wait of %s", units.Span(maxWait))
+		return timeout(never, reason.NoSaving, "guests come too often for sleep to pay within a mean wait of %s", units.Span(maxWait))
 	}
-	return timeout(*best.Timeout, "model", "for the learned arrivals, a timeout of %s uses the least energy within a mean wait of %s",
+	return timeout(*best.Timeout, reason.Model, "for the learned arrivals, a timeout of %s uses the least energy within a mean wait of %s",
 		units.Span(*best.Timeout), units.Span(maxWait))
 }
 
@@ -102,6 +103,6 @@ func (c Costs) component(a Arrivals) power.Component {
 	}
 }
 
-func timeout(seconds float64, code, format string, args ...any) Timeout {
-	return Timeout{Seconds: seconds, Reason: scheduler.Reasonf(code, format, args...)}
+func timeout(seconds float64, code reason.Code, format string, args ...any) Timeout {
+	return Timeout{Seconds: seconds, Reason: code.Say(format, args...)}
 }

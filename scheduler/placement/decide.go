@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"rejuvd/internal/reason"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
@@ -98,15 +99,15 @@ func (g *group) callOff() {
 	case len(g.emptying) == 0:
 		return
 	case !(g.spare >= g.Reserve):
-		short = scheduler.Reasonf("short", "without it %s would be free, and the reserve is %s", size(g.spare), size(g.Reserve))
+		short = reason.Short.Say("without it %s would be free, and the reserve is %s", size(g.spare), size(g.Reserve))
 	case g.awake < g.MinAwake || g.wakers == 0:
-		short = scheduler.Reasonf("last_awake", "too few hosts would be left to wake the others")
+		short = reason.LastAwake.Say("too few hosts would be left to wake the others")
 	}
 	slices.SortFunc(g.emptying, byName)
 	for _, h := range g.emptying {
 		why := short
 		if why.Code == "" && (!g.PowerDown || !h.MaySleep || !h.Wakeable) {
-			why = scheduler.Reasonf("may_not_sleep", "it may no longer sleep, or could not be woken")
+			why = reason.MayNotSleep.Say("it may no longer sleep, or could not be woken")
 		}
 		if why.Code != "" {
 			g.move(h, Stay, why)
@@ -121,22 +122,22 @@ func (g *group) callOff() {
 func (g *group) rejuvenate() {
 	for h := range inOrder(g.due, func(a, b *Host) int { return cmp.Or(cmp.Compare(b.Age, a.Age), byName(a, b)) }) {
 		if g.down >= g.MaxDown {
-			g.note("max_down", "%s waits to be rejuvenated: no slot is free", h.Name)
+			g.note(reason.MaxDown, "%s waits to be rejuvenated: no slot is free", h.Name)
 			return
 		}
 		left := g.spare - g.wanted - h.size()
 		switch {
 		case left >= g.Reserve:
-			g.takeDown(h, Rejuvenate, scheduler.Reasonf("due", "it is due, and %s stays free without it", size(left)))
+			g.takeDown(h, Rejuvenate, reason.Due.Say("it is due, and %s stays free without it", size(left)))
 		case g.coming > 0 || g.fresh > 0:
-			g.note("waking_first", "%s is due, and waits for a peer to wake and take its guests", h.Name)
+			g.note(reason.WakingFirst, "%s is due, and waits for a peer to wake and take its guests", h.Name)
 			g.wanted += h.size()
 			g.down++
 		case g.down > 0:
-			g.note("no_room", "%s is due, and waits for the room of the hosts that are down", h.Name)
+			g.note(reason.NoRoom, "%s is due, and waits for the room of the hosts that are down", h.Name)
 			return
 		default:
-			g.takeDown(h, Rejuvenate, scheduler.Reasonf("forced", "it is due, and cannot wait for room: no peer is left to wake"))
+			g.takeDown(h, Rejuvenate, reason.Forced.Say("it is due, and cannot wait for room: no peer is left to wake"))
 		}
 	}
 }
@@ -145,7 +146,7 @@ func (g *group) rejuvenate() {
 func (g *group) powerDown() {
 	switch {
 	case g.unsettled != nil:
-		g.note("settling", "no host is powered down within %s of the waking of %s", units.Span(g.Settle), g.unsettled.Name)
+		g.note(reason.Settling, "no host is powered down within %s of the waking of %s", units.Span(g.Settle), g.unsettled.Name)
 		return
 	case g.wanted > 0:
 		return
@@ -162,7 +163,7 @@ func (g *group) powerDown() {
 		}
 	}
 	if !willing {
-		g.note("none_may_sleep", "no host both may sleep now and can be woken")
+		g.note(reason.NoneMaySleep, "no host both may sleep now and can be woken")
 		return
 	}
 	for h := range inOrder(candidates, lessLoaded) {
@@ -173,16 +174,16 @@ func (g *group) powerDown() {
 		switch {
 		case left < keep || g.plan.For(h.Name).Action != "":
 		case g.down >= g.MaxDown:
-			g.note("max_down", "%s waits to be powered down: no slot is free", h.Name)
+			g.note(reason.MaxDown, "%s waits to be powered down: no slot is free", h.Name)
 			return
 		case g.awake <= max(g.MinAwake, 1) || g.wakers == 0:
-			g.note("last_awake", "too few hosts would be left to wake the others")
+			g.note(reason.LastAwake, "too few hosts would be left to wake the others")
 			return
 		case g.wakers > 1 || !h.WakesPeers:
-			g.takeDown(h, PowerDown, scheduler.Reasonf("spare", "it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
+			g.takeDown(h, PowerDown, reason.Spare.Say("it is the least loaded, with %s in guests, and %s stays free without it", size(h.Used), size(left)))
 		}
 	}
-	g.note("needed", "%s is free; no more hosts can go while %s is to remain", size(g.spare), size(keep))
+	g.note(reason.Needed, "%s is free; no more hosts can go while %s is to remain", size(g.spare), size(keep))
 }
 
 func lessLoaded(a, b *Host) int {
@@ -206,8 +207,8 @@ func (g *group) move(h *Host, action Action, why scheduler.Reason) {
 	g.plan.Moves = append(g.plan.Moves, Move{Host: h.Name, Action: action, Reason: why})
 }
 
-func (g *group) note(code, format string, args ...any) {
-	g.plan.Reasons = append(g.plan.Reasons, scheduler.Reasonf(code, format, args...))
+func (g *group) note(code reason.Code, format string, args ...any) {
+	g.plan.Reasons = append(g.plan.Reasons, code.Say(format, args...))
 }
 
 func (h *Host) isDue() bool { return h.Age >= 1 }

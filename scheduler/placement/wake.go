@@ -3,7 +3,7 @@ package placement
 import (
 	"cmp"
 
-	"rejuvd/scheduler"
+	"rejuvd/internal/reason"
 )
 
 func (r *Rules) unwoken(h *Host) bool {
@@ -22,7 +22,7 @@ func (g *group) wake() {
 	if enough() {
 		return
 	}
-	why := scheduler.Reasonf("short", "%s is free, and %s is needed", size(g.spare), size(need))
+	why := reason.Short.Say("%s is free, and %s is needed", size(g.spare), size(need))
 	sleepers := make([]*Host, 0, g.fresh)
 	for i := range g.hosts {
 		if h := &g.hosts[i]; g.canAsk(h) {
@@ -39,5 +39,5 @@ func (g *group) wake() {
 			return
 		}
 	}
-	g.note("none_to_wake", "%s, but no other host can be woken", why.Text)
+	g.note(reason.NoneToWake, "%s, but no other host can be woken", why.Text)
 }

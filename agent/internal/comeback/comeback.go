@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"rejuvd/configs"
+	"rejuvd/internal/reason"
 	"rejuvd/scheduler"
 	"rejuvd/systemd"
 )
@@ -53,7 +54,7 @@ func (l Launch) Obstacles(ctx context.Context, inForce configs.Config, command [
 	var obstacles []scheduler.Reason
 	for _, fault := range faults {
 		if fault != nil {
-			obstacles = append(obstacles, scheduler.Reasonf("comeback", "after a reboot the agent %v", fault))
+			obstacles = append(obstacles, reason.Comeback.Say("after a reboot the agent %v", fault))
 		}
 	}
 	return obstacles
