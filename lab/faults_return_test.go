@@ -42,9 +42,12 @@ func TestFaultGuestCouldNotStartAgain(t *testing.T) {
 	h.StartAgent(t, onRequest())
 
 	rehearsal, plan, worries := dryRun(t, h), ask[api.Plan](t, h.agent, "plan"), doctorsWorries(t, h)
+	// A shutdown is no way out: none of them could boot either.
+	cold := dryRun(t, h, "--guests", "cold")
 	for name, object := range map[string]string{"deleted-iso": iso, "deleted-base": base, "on-tmpfs": fleeting, "stopped-network": "office", "fleeting-key": secret} {
 		t.Run(name, func(t *testing.T) {
 			wantFate(t, rehearsal, name, "none", object)
+			wantFate(t, cold, name, "none", object)
 			wantFate(t, api.Action{Guests: plan.Guests}, name, "none", object)
 			must(t, Expect(strings.Contains(worries, object), "the doctor says only:\n%s", worries))
 		})
