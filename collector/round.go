@@ -31,7 +31,7 @@ type Round struct {
 
 // Target is the host, a service or a guest.
 type Target struct {
-	// Name is "host", "service:NAME" or "guest:NAME".
+	// Name is "host", or a kind and a name, such as "service:libvirtd" or "guest:db".
 	Name string
 	// Instance changes whenever the target starts anew or re-executes, and at no other time.
 	Instance string
@@ -44,6 +44,8 @@ type Target struct {
 	Readings []Reading
 	// The daemon that serves libvirt has Answered in this round, or is Silent past its deadline, or neither.
 	Answered, Silent bool
+	// Unlisted is set for what is watched only because it runs. It is never acted on.
+	Unlisted bool
 }
 
 // Process identifies a process even where its id is reused.
@@ -67,6 +69,24 @@ type Reading struct {
 	Negligible float64
 	// Context is set for signals that are stored but never judged as aging.
 	Context bool
+	// Edition counts the changes of the signal's meaning. Each has a series of its own, so that an upgrade shows no step.
+	Edition int
+	// Breakdown may be nil. Nothing changes it once the round has ended.
+	Breakdown *Breakdown
+}
+
+// Breakdown says what a reading is made of, so that the part that grows can be named.
+type Breakdown struct {
+	// Kinds are named in words, such as "page tables". Holders are named as targets, such as "process:worker".
+	Kinds, Holders []Part
+}
+
+// Part is some of a reading, in the reading's unit.
+type Part struct {
+	Name string
+	// PID is 0 unless the part is one process.
+	PID   int
+	Value float64
 }
 
 // Guests is the load on the hypervisor.

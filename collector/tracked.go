@@ -61,7 +61,11 @@ func (t *tracked) target(p *pass, name string) Target {
 // share is what a process takes of the host's totals.
 type share struct {
 	memory, swapped, descriptors float64
-	guest                        bool
+	// shared is not in memory: shared pages that it maps, memfds, and deleted files on a tmpfs.
+	shared float64
+	// pageTables and kernel are in memory. The latter is the rest of its cgroup's unreclaimable kernel memory.
+	pageTables, kernel float64
+	guest              bool
 }
 
 // share counts the kernel's stacks and page tables for the process too.

@@ -72,8 +72,10 @@ type Signal struct {
 	ExhaustedIn    *Forecast         `json:"exhausted_in_seconds"`
 	// Growth is set while the signal ages.
 	Growth *Growth `json:"growth,omitempty"`
-	// Culprit is the process or slab cache that accounts for a host signal's growth.
+	// Culprit is the process or slab cache that accounts for the growth.
 	Culprit string `json:"culprit,omitempty"`
+	// Unlisted is true of a target that is watched only because it runs.
+	Unlisted bool `json:"unlisted,omitempty"`
 	// Outline is the series in a few evenly spaced steps over SpanSeconds, for a sparkline.
 	Outline     []float64 `json:"outline"`
 	SpanSeconds float64   `json:"span_seconds"`

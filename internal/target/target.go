@@ -6,7 +6,7 @@ import "strings"
 // Kind is the part of a target's text before the colon.
 type Kind string
 
-// The kinds. A Process or a Slab cache is only ever blamed, and Spares is a service with spare guests.
+// The kinds. A Process is outside any unit, a Slab cache is only ever blamed, and Spares is a service with spare guests.
 const (
 	Host    Kind = "host"
 	Service Kind = "service"
@@ -14,6 +14,12 @@ const (
 	Process Kind = "process"
 	Slab    Kind = "slab"
 	Spares  Kind = "spares"
+)
+
+// These are only observed. A QEMU is one that libvirt does not know.
+const (
+	Container Kind = "container"
+	QEMU      Kind = "qemu"
 )
 
 // ID is one target. Its text, such as "guest:db", is what the API and the journal hold.

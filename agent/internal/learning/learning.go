@@ -62,7 +62,9 @@ func (g *Learning) Configure(config configs.Config) {
 
 func (g *Learning) interval() float64 { return g.config.Sample.Interval.Seconds() }
 
-func isLearned(t *tracker.Target) bool { return t.ID.Kind != target.Guest || t.Renew != "" }
+func isLearned(t *tracker.Target) bool {
+	return !t.Unlisted && (t.ID.Kind != target.Guest || t.Renew != "")
+}
 
 // Observe feeds each record with a round.
 func (g *Learning) Observe(found tracker.Findings, news tracker.News, underWay *store.Action) {

@@ -52,6 +52,11 @@ func (k *Tracker) followEpochs(ctx context.Context, underWay *store.Action) {
 	ctx, cancel := context.WithTimeout(ctx, allUnitsTimeout)
 	defer cancel()
 	var changed []*store.Epoch
+	end := func(r *run, successor collector.Process) {
+		if !r.Unlisted || r.Epoch.ID != 0 {
+			changed = append(changed, k.endEpoch(ctx, r, successor, underWay))
+		}
+	}
 	known := sync.OnceValue(k.loop.Journal.Epochs)
 	present := make(map[target.ID]bool, len(k.round.Targets))
 	for _, seen := range k.round.Targets {
@@ -59,14 +64,19 @@ func (k *Tracker) followEpochs(ctx context.Context, underWay *store.Action) {
 		present[id] = true
 		r := k.runs[id]
 		if r != nil && r.Epoch.Instance != seen.Instance {
-			changed, r = append(changed, k.endEpoch(ctx, r, seen.Process, underWay)), nil
+			end(r, seen.Process)
+			r = nil
 		}
 		if r == nil {
 			r = k.newRun(k.beginEpoch(seen, known()))
+			if !seen.Unlisted || r.Epoch.ID != 0 {
+				changed = append(changed, &r.Epoch)
+			}
+		} else if r.Unlisted && !seen.Unlisted {
 			changed = append(changed, &r.Epoch)
 		}
-		if r.Unit != seen.Unit {
-			r.Unit = seen.Unit
+		if r.Unit != seen.Unit || r.Unlisted != seen.Unlisted {
+			r.Unit, r.Unlisted = seen.Unit, seen.Unlisted
 			r.restarts = k.unitFailures(ctx, r).Restarts
 		}
 		if k.followHang(r, seen) {
@@ -78,7 +88,7 @@ func (k *Tracker) followEpochs(ctx context.Context, underWay *store.Action) {
 	for id, r := range k.runs {
 		unknown := k.round.GuestsUnknown && id.Kind == target.Guest || slices.Contains(k.round.Unread, r.Epoch.Target)
 		if !present[id] && !unknown && id != target.TheHost {
-			changed = append(changed, k.endEpoch(ctx, r, collector.Process{}, underWay))
+			end(r, collector.Process{})
 			delete(k.runs, id)
 		}
 	}
@@ -130,7 +140,7 @@ func (k *Tracker) endEpoch(ctx context.Context, r *run, successor collector.Proc
 
 // unitFailures reports no failure where systemd cannot tell: an end is a crash only on evidence.
 func (k *Tracker) unitFailures(ctx context.Context, r *run) systemd.Failures {
-	if r.Unit != "" {
+	if r.Unit != "" && (!r.Unlisted || r.Epoch.ID != 0) {
 		defer k.loop.Pulse.Wait()()
 		ctx, cancel := context.WithTimeout(ctx, unitTimeout)
 		defer cancel()

@@ -34,6 +34,8 @@ type Target struct {
 	Epoch   store.Epoch
 	Process collector.Process
 	Unit    string
+	// Unlisted is set for what no config names. Its epoch is journaled, and has an ID, only once it ages.
+	Unlisted bool
 	// Seen is the last round in which it could be read.
 	Seen    store.Moment
 	Signals []Signal
@@ -55,6 +57,8 @@ type Signal struct {
 	// AgingSince is when the verdict last changed.
 	AgingSince float64
 	Culprit    *Culprit
+	// Growing is zero unless the signal ages.
+	Growing Growing
 	// Outline sketches the Span seconds that were judged.
 	Outline []float64
 	Span    float64
@@ -63,6 +67,8 @@ type Signal struct {
 	judgedAt, nextJudged float64
 	// announced is set while the journal says that the signal ages.
 	announced bool
+	// baseline is what growth is measured from, and nextBaseline takes its place in time.
+	baseline, nextBaseline baseline
 }
 
 // Ages is true of a signal whose growth is its own target's fault.

@@ -45,7 +45,7 @@ func (k *Tracker) judge() {
 	slices.SortFunc(due, func(x, y entry) int { return cmp.Compare(x.nextJudged, y.nextJudged) })
 	var points []store.Point
 	for _, e := range due[:min(len(due), max(leastJudgedPerRound, 2*total/mostRoundsUnjudged))] {
-		points = k.samples.Read(e.run.key(e.Reading.Signal), points)
+		points = k.samples.Read(e.run.key(e.Reading), points)
 		k.assess(e.run, e.Signal, points)
 	}
 }
@@ -58,7 +58,7 @@ func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
 		return
 	}
 	series := seriesOf(points)
-	if r.ID.Kind == target.Guest { // its neighbours are not its load
+	if r.ID.Kind == target.Guest || r.ID.Kind == target.QEMU { // its neighbours are not its load
 		series.Load, series.Starts = nil, nil
 	}
 	settings := estimator.Settings{
@@ -76,6 +76,7 @@ func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
 	if r.ID == target.TheHost {
 		s.Culprit = k.findCulprit(s, series)
 	}
+	s.followGrowth(settings.MinSpan)
 	pause := min(judgeShare*s.Span, mostRoundsUnjudged*k.interval())
 	if f := s.Assessment.Forecast; f != nil {
 		pause = min(pause, judgeShare*f.Low)
@@ -98,6 +99,10 @@ func (k *Tracker) announce(r *run, s *Signal) {
 		event.Kind, level = agingEvent, slog.LevelWarn
 		if s.Culprit != nil {
 			event.Message = fmt.Sprintf("%s %s", event.Message, s.Culprit.Sentence())
+		}
+		event.Message = s.Growing.Explain(event.Message)
+		if r.Epoch.ID == 0 {
+			k.putEpochs(&r.Epoch)
 		}
 	}
 	k.loop.Record(level, event)

@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"rejuvd/agent/internal/loop"
 	"rejuvd/agent/store"
@@ -146,7 +148,7 @@ func (k *Tracker) storeRound() {
 	}
 	for _, seen := range k.round.Targets {
 		for _, reading := range seen.Readings {
-			add(store.SeriesKey{Target: seen.Name, Signal: reading.Signal, Instance: seen.Instance}, reading.Value)
+			add(seriesKey(seen.Name, seen.Instance, reading), reading.Value)
 		}
 	}
 	for _, consumer := range k.round.Consumers {
@@ -160,13 +162,25 @@ func (k *Tracker) restoreStarts() {
 	if host == nil {
 		return
 	}
-	for _, point := range k.samples.Read(host.key(Memory), nil) {
-		if !math.IsNaN(point.Starts) {
-			k.starts = max(k.starts, int(point.Starts))
+	for _, key := range k.samples.Keys() {
+		if key.Target != host.Epoch.Target || key.Signal != Memory || !strings.HasPrefix(key.Instance, host.Epoch.Instance) {
+			continue
+		}
+		for _, point := range k.samples.Read(key, nil) {
+			if !math.IsNaN(point.Starts) {
+				k.starts = max(k.starts, int(point.Starts))
+			}
 		}
 	}
 }
 
-func (r *run) key(signal string) store.SeriesKey {
-	return store.SeriesKey{Target: r.Epoch.Target, Signal: signal, Instance: r.Epoch.Instance}
+func (r *run) key(reading collector.Reading) store.SeriesKey {
+	return seriesKey(r.Epoch.Target, r.Epoch.Instance, reading)
+}
+
+func seriesKey(name, instance string, reading collector.Reading) store.SeriesKey {
+	if reading.Edition > 0 {
+		instance += "#" + strconv.Itoa(reading.Edition)
+	}
+	return store.SeriesKey{Target: name, Signal: reading.Signal, Instance: instance}
 }

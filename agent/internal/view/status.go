@@ -122,6 +122,9 @@ func addSignals(status *api.Status, t tracker.Target, now store.Moment) {
 			Reading: reading, Verdict: found.Verdict, Reason: found.Reason, SlopePerSecond: found.Slope,
 			ExhaustedIn: api.NewForecast(found.Forecast), Outline: append([]float64{}, s.Outline...), SpanSeconds: s.Span,
 		}
+		if row.Unlisted = t.Unlisted; found.Verdict == estimator.Aging {
+			row.Culprit, row.Reason = s.Growing.Holder, s.Growing.Explain(row.Reason)
+		}
 		if s.Limit > 0 {
 			row.Limit = api.Finite(s.Limit)
 		}
