@@ -50,6 +50,15 @@ func TestFaultCopyWouldOverwriteANeighboursDisk(t *testing.T) {
 		"file":   qcow2Disk,
 		"base":   func(path string) string { return qcow2Disk(newOverlay(t, peer, path)) },
 		"volume": func(path string) string { return volumeDisk("tank", filepath.Base(path)) },
+		"link": func(path string) string {
+			peer.Run(t, "ln", "-s", filepath.Dir(path), ownFolder+"/alias")
+			return qcow2Disk(ownFolder + "/alias/" + filepath.Base(path))
+		},
+		"stopped-pool": func(path string) string {
+			peer.Run(t, "ln", "-s", filepath.Dir(path), ownFolder+"/idle")
+			virshWith(t, peer, "pool-define", poolXML("idle"))
+			return volumeDisk("idle", filepath.Base(path))
+		},
 	}
 	var all tenants
 	paths, sums := map[string]string{}, map[string]string{}
@@ -60,10 +69,13 @@ func TestFaultCopyWouldOverwriteANeighboursDisk(t *testing.T) {
 		peer.Define(t, Micro{Name: "neighbour-" + name, Mebibytes: 16, Devices: use(path)})
 		all = append(all, startWith(t, h, Micro{Name: name, Devices: qcow2Disk(newQcow2(t, h, "tank/"+name+".qcow2"))})...)
 	}
-	peer.Virsh(t, "pool-refresh", "tank")
+	newQcow2(t, peer, "tank/spare.qcow2")
+	all = append(all, startWith(t, h, Micro{Name: "spare", Devices: qcow2Disk(newQcow2(t, h, "tank/spare.qcow2"))})...)
 	h.StartAgent(t, onRequest(peers(peer), ruleFor("*", "copy_disks = true")))
 	evacuate(t, h)
 	action := reboot(t, h, "done")
+	wantFate(t, action, "spare", "migrate", "")
+	must(t, Expect(!strings.Contains(peer.Virsh(t, "pool-list", "--all"), "rejuvd"), "a pool of the agent's is left on the peer"))
 	for name, path := range paths {
 		t.Run(name, func(t *testing.T) {
 			must(t, Expect(peer.Run(t, "cksum", path) == sums[name], "the peer's %s was overwritten", path))

@@ -46,6 +46,15 @@ func (d Domain) Active() bool { return d.State != Undefined && d.State != Off }
 
 // Active lists, by name, the guests that have a process.
 func (c *Client) Active(ctx context.Context) (active []Domain, err error) {
+	return c.list(ctx, golibvirt.ConnectListDomainsActive, Domain.Active)
+}
+
+// Dormant lists, by name, the guests that are off, and that the next boot would start.
+func (c *Client) Dormant(ctx context.Context) ([]Domain, error) {
+	return c.list(ctx, golibvirt.ConnectListDomainsInactive|golibvirt.ConnectListDomainsAutostart, func(d Domain) bool { return d.State == Off })
+}
+
+func (c *Client) list(ctx context.Context, flags golibvirt.ConnectListAllDomainsFlags, stillIs func(Domain) bool) (listed []Domain, err error) {
 	s, err := c.openAs(ctx, readWrite)
 	if err != nil {
 		return nil, err
@@ -53,7 +62,7 @@ func (c *Client) Active(ctx context.Context) (active []Domain, err error) {
 	defer s.close()
 	var handles []golibvirt.Domain
 	if err := s.call(ctx, c.timeout, func(rpc *golibvirt.Libvirt) (err error) {
-		handles, _, err = rpc.ConnectListAllDomains(1, golibvirt.ConnectListDomainsActive)
+		handles, _, err = rpc.ConnectListAllDomains(1, flags)
 		return err
 	}); err != nil {
 		return nil, fmt.Errorf("cannot list the guests: %w", err)
@@ -66,12 +75,12 @@ func (c *Client) Active(ctx context.Context) (active []Domain, err error) {
 		}); err != nil {
 			return nil, fmt.Errorf("cannot ask about guest %q: %w", handle.Name, err)
 		}
-		if domain.Active() {
-			active = append(active, domain)
+		if stillIs(domain) {
+			listed = append(listed, domain)
 		}
 	}
-	slices.SortFunc(active, func(a, b Domain) int { return strings.Compare(a.Name, b.Name) })
-	return active, nil
+	slices.SortFunc(listed, func(a, b Domain) int { return strings.Compare(a.Name, b.Name) })
+	return listed, nil
 }
 
 // Find returns a guest, which is Undefined if the host does not know it.

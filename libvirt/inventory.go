@@ -3,10 +3,10 @@ package libvirt
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	golibvirt "github.com/digitalocean/go-libvirt"
-	"libvirt.org/go/libvirtxml"
 
 	"rejuvd/internal/inventory"
 )
@@ -67,6 +67,7 @@ func readInventory(rpc *golibvirt.Libvirt, handle golibvirt.Domain, view invento
 		guest, err = inventory.Parse(description)
 	}
 	if err == nil && view == inventory.Live && len(guest.Resources) > 0 {
+		guest.Bridges = slices.DeleteFunc(slices.Clone(guest.Resources), func(r inventory.Resource) bool { return r.Kind != inventory.Link })
 		guest.Resources, err = requestedResources(rpc, handle, guest.Resources)
 	}
 	guest.Active = view == inventory.Live && handle.ID >= 0
@@ -91,87 +92,6 @@ func requestedResources(rpc *golibvirt.Libvirt, handle golibvirt.Domain, granted
 	}
 	guest, err := inventory.Parse(description)
 	return guest.Resources, err
-}
-
-func resolveVolume(rpc *golibvirt.Libvirt, source *inventory.Source) error {
-	_, volume, err := readVolume(rpc, *source)
-	if noSuchVolume(err) {
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("volume %s: %w", source, err)
-	}
-	switch source.Path = volume.Target.Path; volume.Type {
-	case "file":
-		source.Kind = inventory.FileSource
-	case "block":
-		source.Kind = inventory.BlockSource
-	case "network":
-		source.Kind = inventory.NetworkSource
-	default:
-		source.Kind = inventory.LocalSource
-	}
-	return nil
-}
-
-func readVolume(rpc *golibvirt.Libvirt, source inventory.Source) (handle golibvirt.StorageVol, volume libvirtxml.StorageVolume, err error) {
-	volume = libvirtxml.StorageVolume{Target: &libvirtxml.StorageVolumeTarget{}, BackingStore: &libvirtxml.StorageVolumeBackingStore{}}
-	if handle, err = findVolume(rpc, source); err != nil {
-		return handle, volume, err
-	}
-	description, err := rpc.StorageVolGetXMLDesc(handle, 0)
-	if err == nil {
-		err = volume.Unmarshal(description)
-	}
-	return handle, volume, err
-}
-
-// findVolume has a pool look again, since it does not notice what another host adds to shared storage.
-func findVolume(rpc *golibvirt.Libvirt, source inventory.Source) (golibvirt.StorageVol, error) {
-	if source.Pool == "" {
-		return rpc.StorageVolLookupByPath(source.Path)
-	}
-	pool, err := rpc.StoragePoolLookupByName(source.Pool)
-	if err != nil {
-		return golibvirt.StorageVol{}, err
-	}
-	handle, err := rpc.StorageVolLookupByName(pool, source.Volume)
-	if hasCode(err, golibvirt.ErrNoStorageVol) && rpc.StoragePoolRefresh(pool, 0) == nil {
-		return rpc.StorageVolLookupByName(pool, source.Volume)
-	}
-	return handle, err
-}
-
-func noSuchVolume(err error) bool {
-	return noDriver(err) || hasCode(err, golibvirt.ErrNoStoragePool, golibvirt.ErrNoStorageVol, golibvirt.ErrOperationInvalid)
-}
-
-// Volume asks the host's pools about a source: by its pool and volume if it has those, else by its path.
-func (c *Client) Volume(ctx context.Context, source inventory.Source) (found inventory.Volume, err error) {
-	err = c.once(ctx, changeTimeout, func(rpc *golibvirt.Libvirt) error {
-		handle, volume, err := readVolume(rpc, source)
-		if err != nil {
-			return err
-		}
-		found.Path, found.Backing = volume.Target.Path, volume.BackingStore.Path
-		if !strings.HasPrefix(handle.Key, "/") {
-			found.Key = handle.Key
-		}
-		owner, err := rpc.StoragePoolLookupByName(handle.Pool)
-		if err != nil {
-			return err
-		}
-		description, err := rpc.StoragePoolGetXMLDesc(owner, 0)
-		var pool libvirtxml.StoragePool
-		if err == nil {
-			err = pool.Unmarshal(description)
-		}
-		found.Remote = pool.Type == "netfs"
-		return err
-	})
-	if noSuchVolume(err) {
-		err = nil
-	}
-	return found, err
 }
 
 // Blocker is libvirt's or QEMU's own reason why a running guest can be neither migrated nor saved, or "".

@@ -3,6 +3,7 @@ package libvirt
 import (
 	"context"
 	"slices"
+	"strings"
 
 	golibvirt "github.com/digitalocean/go-libvirt"
 
@@ -90,7 +91,7 @@ func (c *Client) Services(ctx context.Context) (services []inventory.Service, er
 		if err != nil && !noDriver(err) {
 			return err
 		}
-		for _, pool := range pools {
+		for _, pool := range slices.DeleteFunc(pools, func(p golibvirt.StoragePool) bool { return strings.HasPrefix(p.Name, probePrefix) }) {
 			persistent, err := rpc.StoragePoolIsPersistent(pool)
 			if err == nil {
 				err = add(inventory.Pool, pool.Name, persistent, func() (string, error) { return rpc.StoragePoolGetXMLDesc(pool, 0) })

@@ -85,13 +85,16 @@ func likeliestName(ctx context.Context, names []string, address string) (best st
 	return best
 }
 
+// probePrefix begins the name of whatever the agent makes on a host for a moment.
+const probePrefix = "rejuvd-probe-"
+
 // Rehearse is called on a peer. It migrates the definition of an empty guest there and back, and removes it
 // again. No QEMU runs. It returns the peer's migration_host, if that has one.
 func (c *Client) Rehearse(ctx context.Context, r inventory.Rehearsal) (streamHost string, err error) {
 	var id golibvirt.UUID
 	_, _ = rand.Read(id[:]) // it never fails
 	probe := libvirtxml.Domain{
-		Type: r.Machine.Accelerator, Name: fmt.Sprintf("rejuvd-probe-%x", id[:4]), UUID: formatUUID(id),
+		Type: r.Machine.Accelerator, Name: fmt.Sprintf("%s%x", probePrefix, id[:4]), UUID: formatUUID(id),
 		Memory:  &libvirtxml.DomainMemory{Value: 16, Unit: "MiB"},
 		OS:      &libvirtxml.DomainOS{Type: &libvirtxml.DomainOSType{Type: "hvm", Arch: r.Machine.Arch, Machine: r.Machine.Type}},
 		Devices: &libvirtxml.DomainDeviceList{Emulator: r.Machine.Emulator},

@@ -20,7 +20,7 @@ type Checkup struct {
 	Passing []string
 	// TooLarge holds the UUIDs of the guests that may not make it in any window.
 	TooLarge []string
-	// Unmanaged names the QEMU processes that libvirt does not know, and that block a reboot.
+	// Unmanaged names what blocks a reboot and is no running guest: a QEMU that libvirt does not know, or a guest that the boot would start twice.
 	Unmanaged []scheduler.Reason
 	// ImagesWanted is the room that saved images would take, also if every migration fell back on a save.
 	ImagesWanted float64
@@ -57,7 +57,7 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	}
 	defer c.here.Close()
 	var active []libvirt.Domain
-	if active, found.Unmanaged, found.Blind = j.census(ctx, c.here); found.Blind != nil {
+	if active, found.Unmanaged, found.Blind = j.fullCensus(ctx, c.here); found.Blind != nil {
 		return found
 	}
 	for _, domain := range active {

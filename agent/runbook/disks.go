@@ -2,7 +2,9 @@ package runbook
 
 import (
 	"context"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"rejuvd/configs"
 	"rejuvd/internal/inventory"
@@ -100,10 +102,14 @@ func (c *chooser) compare(ctx context.Context, source inventory.Source, rule con
 }
 
 // spares makes sure that no other guest of the peer uses a path that a guest would write there.
-// A stopped guest's XML has no backing files, so before a copy the peer's pools are asked for those.
 func (p *peer) spares(ctx context.Context, uuid, path string, overwritten bool) error {
+	var doomed inventory.Entry
+	var err error
+	if overwritten && !strings.HasPrefix(path, "/dev/") {
+		doomed, err = p.entry(ctx, path)
+	}
 	for _, other := range p.guests {
-		if path == "" || other.UUID == uuid {
+		if err != nil || path == "" || other.UUID == uuid {
 			continue
 		}
 		used := []string{other.NVRAM}
@@ -111,21 +117,49 @@ func (p *peer) spares(ctx context.Context, uuid, path string, overwritten bool) 
 			for _, source := range disk.Chain {
 				used = append(used, source.Path)
 			}
-			for last, depth := disk.Chain[len(disk.Chain)-1], 0; overwritten && last.OnHost() && last.Path != "" && depth < deepestChain; depth++ {
-				volume, err := p.Volume(ctx, last)
-				if err != nil {
-					return err
-				}
-				last = inventory.Source{Kind: inventory.FileSource, Path: volume.Backing}
-				used = append(used, volume.Path, last.Path)
-			}
 		}
 		for _, file := range other.Files {
 			used = append(used, file.Path)
 		}
-		if slices.Contains(used, path) {
+		uses := slices.Contains(used, path)
+		if !uses && doomed.Identity != "" {
+			uses, err = p.leadsTo(ctx, doomed, other)
+		}
+		if uses {
 			return refuse("give one of the two another path", "has a guest of its own, %q, that uses %s", other.Name, path)
 		}
 	}
-	return nil
+	return err
+}
+
+// leadsTo follows a guest's disks through links and backing files, of which the XML of one that is off says nothing.
+func (p *peer) leadsTo(ctx context.Context, file inventory.Entry, guest inventory.Guest) (bool, error) {
+	for _, disk := range guest.Disks {
+		for _, source := range disk.Chain {
+			for path, depth := source.Path, 0; filepath.IsAbs(path) && !strings.HasPrefix(path, "/dev/") && depth < deepestChain; depth++ {
+				entry, err := p.entry(ctx, path)
+				if err != nil || entry.Identity == file.Identity {
+					return err == nil, err
+				}
+				path = entry.Backing
+			}
+		}
+	}
+	return false, nil
+}
+
+// entry is zero for a file that the peer does not have.
+func (p *peer) entry(ctx context.Context, path string) (_ inventory.Entry, err error) {
+	folder := filepath.Dir(path)
+	entries, listed := p.folders[folder]
+	if !listed {
+		if entries, err = p.Folder(ctx, folder); err != nil {
+			return inventory.Entry{}, err
+		}
+		p.folders[folder] = entries
+	}
+	if at := slices.IndexFunc(entries, func(e inventory.Entry) bool { return e.Name == filepath.Base(path) }); at >= 0 {
+		return entries[at], nil
+	}
+	return inventory.Entry{}, nil
 }

@@ -62,6 +62,7 @@ func (c *chooser) choose(ctx context.Context, guest *store.Guest, domain libvirt
 
 func noteInventory(guest *store.Guest, live inventory.Guest) {
 	guest.Memory, guest.GuestAgent, guest.Disks = live.Memory.Bytes, live.GuestAgent, live.DiskFiles()
+	guest.Drives, guest.FixedPort = drivesOf(live), live.FixedPort
 }
 
 func (c *chooser) firstThatFits(ctx context.Context, guest *store.Guest, live inventory.Guest, rule configs.Guest) {

@@ -38,7 +38,7 @@ func (c *chooser) unfit(ctx context.Context, live inventory.Guest, fate store.Fa
 		if returning, err = c.here.Inventory(ctx, live.UUID, inventory.NextBoot); err != nil {
 			return uninspectable(err)
 		}
-		returning.AdoptChains(live)
+		returning.Adopt(live)
 	} else if err := c.immobile(ctx, live); err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (c *chooser) programOf(ctx context.Context, guest inventory.Guest) (_ qemu.
 		}
 	}
 	if at := slices.IndexFunc(c.processes, func(p qemu.Process) bool { return p.UUID == guest.UUID }); at >= 0 {
-		return c.here.Program(ctx, c.processes[at].PID, guest.Machine.Emulator)
+		return c.here.Program(ctx, c.processes[at].PID, guest)
 	}
 	return qemu.Program{}, nil
 }
@@ -90,7 +90,7 @@ func (c *chooser) cannotStart(ctx context.Context, guest inventory.Guest, progra
 		return lacks("stop it yourself first", "it has %s", guest.Unstartable)
 	}
 	reboots := c.Remedy() != RenewGuest
-	for _, resource := range guest.Resources {
+	for _, resource := range slices.Concat(guest.Resources, guest.Bridges) {
 		switch presence, err := c.presence(ctx, resource); {
 		case err != nil:
 			return uninspectable(err)
@@ -111,6 +111,8 @@ func (c *chooser) cannotStart(ctx context.Context, guest inventory.Guest, progra
 		switch state, err := c.here.File(ctx, file.Path); {
 		case err != nil:
 			return uninspectable(fmt.Errorf("%s: %w", file.Path, err))
+		case state.Presence == inventory.Missing && slices.Contains(guest.DiskFiles(), file.Path):
+			return lacks("put that back, or rescue the data with `virsh blockcopy`", "its %s %s is gone", file.Role, file.Path)
 		case state.Presence == inventory.Missing:
 			return lacks("put that back, or eject or detach it", "its %s %s is gone", file.Role, file.Path)
 		case state.Presence == inventory.Volatile && reboots && !file.Recreated:
@@ -118,7 +120,7 @@ func (c *chooser) cannotStart(ctx context.Context, guest inventory.Guest, progra
 		}
 	}
 	for _, path := range guest.DiskFiles() {
-		if slices.Contains(program.Deleted, path) {
+		if slices.Contains(program.Swapped, path) {
 			return lacks("rescue the data with `virsh blockcopy`", "%s is no longer the file that it has open", path)
 		}
 	}

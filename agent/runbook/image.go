@@ -22,11 +22,18 @@ func (r *Run) noteDisks(guest *store.Guest) error {
 		_, err := r.here.Stamp(r.forward, path)
 		return opaque(err) || errors.Is(err, fs.ErrNotExist)
 	})
-	return retry(r.forward, retryTimeout, func() error {
-		defined, err := r.here.Inventory(r.forward, guest.UUID, inventory.NextBoot)
-		guest.Drives = drivesOf(defined)
+	var defined inventory.Guest
+	err := retry(r.forward, retryTimeout, func() (err error) {
+		defined, err = r.here.Inventory(r.forward, guest.UUID, inventory.NextBoot)
 		return err
 	})
+	for _, drive := range guest.Drives {
+		if err == nil && guest.Fate == store.Cold && !slices.Contains(drivesOf(defined), drive) {
+			guest.Note = joinText(guest.Note, "its disk "+drive.Source+" is not in its definition, so it boots without that")
+		}
+	}
+	guest.Drives = drivesOf(defined)
+	return err
 }
 
 func drivesOf(guest inventory.Guest) (drives []store.Drive) {

@@ -51,7 +51,7 @@ func (r *Run) look() (active []libvirt.Domain, err error) {
 			return err
 		}
 		if shut = r.tryGates(); shut == nil {
-			active, unmanaged, err = r.job.census(r.forward, r.here)
+			active, unmanaged, err = r.job.fullCensus(r.forward, r.here)
 		}
 		return err
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"rejuvd/configs"
 	"rejuvd/internal/inventory"
@@ -67,6 +68,39 @@ func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []sche
 		obstacles = append(obstacles, reason.GuestsUnknown.Say("%v", err))
 	}
 	return reopen, obstacles
+}
+
+// doubledByBoot names each guest that is off here, that libvirt would start after the reboot, and that runs elsewhere.
+func doubledByBoot(ctx context.Context, here host, through *door) (obstacles []scheduler.Reason, err error) {
+	dormant, err := here.Dormant(ctx)
+	found := make([]whereabouts, len(dormant))
+	var asking sync.WaitGroup
+	for i, domain := range dormant {
+		asking.Go(func() { found[i] = through.ask(ctx, here, domain.UUID) })
+	}
+	asking.Wait()
+	for i, domain := range dormant {
+		elsewhere := "was migrated to another host"
+		if peers := found[i].running; len(peers) > 0 {
+			elsewhere = "runs on " + peers[0]
+		} else if !domain.Migrated {
+			continue
+		}
+		obstacles = append(obstacles, reason.Autostart.Say("guest %q %s, and a reboot would start it here too; run `virsh autostart --disable` for it here", domain.Name, elsewhere))
+	}
+	return obstacles, err
+}
+
+// fullCensus is census, with the guests that a reboot would double.
+func (j Job) fullCensus(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
+	var doubled []scheduler.Reason
+	if j.Only == "" {
+		if doubled, err = doubledByBoot(ctx, here, j.newDoor(ctx, nil)); err != nil {
+			return nil, nil, err
+		}
+	}
+	active, obstacles, err = j.census(ctx, here)
+	return active, append(obstacles, doubled...), err
 }
 
 // census lists the active guests, and names each QEMU that is none of them. It lists the processes on both sides of

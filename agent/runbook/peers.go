@@ -24,7 +24,9 @@ type peer struct {
 	// promisedHuge is the bytes of its huge pages that guests have been promised.
 	promisedHuge float64
 	guests       []inventory.Guest
-	offer        Offer
+	// folders are those that have been listed, by their paths.
+	folders map[string][]inventory.Entry
+	offer   Offer
 	// trouble rules it out for every guest.
 	trouble string
 }
@@ -82,7 +84,7 @@ func (c *chooser) meetPeers(ctx context.Context) {
 	}
 	var meeting sync.WaitGroup
 	for _, offer := range c.offers {
-		p := &peer{uri: offer.URI, offer: offer, trouble: offer.Trouble}
+		p := &peer{uri: offer.URI, offer: offer, trouble: offer.Trouble, folders: map[string][]inventory.Entry{}}
 		c.peers = append(c.peers, p)
 		if p.trouble == "" {
 			meeting.Go(func() { p.trouble = p.meet(ctx, c.Job) })

@@ -81,7 +81,7 @@ func TestAFateIsPlannedOnlyIfTheGuestCanGoAndComeBack(t *testing.T) {
 		"a shutdown is no way round it": {guest{}, inTurn(cold, presence(fakeworld.Here, "/disks/db", inventory.Missing)), store.NoFate, "is gone"},
 		"its disk is on a tmpfs":        {guest{}, presence(fakeworld.Here, "/disks/db", inventory.Volatile), store.NoFate, "tmpfs"},
 		"which a renewal outlasts":      {guest{}, inTurn(presence(fakeworld.Here, "/disks/db", inventory.Volatile), func(r *rig) { r.Only = "db" }), store.Save, ""},
-		"its disk was replaced":         {guest{}, set(func(s *settings) { s.Program.Deleted = []string{"/disks/db"} }), store.NoFate, "no longer the file"},
+		"its disk was replaced":         {guest{}, set(func(s *settings) { s.Program.Swapped = []string{"/disks/db"} }), store.NoFate, "no longer the file"},
 		"its network was stopped":       {needing(inventory.Network), presence(fakeworld.Here, "x", inventory.Inactive), store.NoFate, "not active"},
 		"its secret is ephemeral":       {needing(inventory.Secret), presence(fakeworld.Here, "x", inventory.Volatile), store.NoFate, "a reboot forgets"},
 		"the peer lacks its bridge":     {needing(inventory.Link), inTurn(migrating, presence(fakeworld.Peer, "x", inventory.Missing)), store.Save, `lacks the bridge or link "x"`},

@@ -56,7 +56,11 @@ func (h *guestRestore) fromPeer(here libvirt.Domain) error {
 	if err := h.awaitPeersReboot(peer); err != nil {
 		return err
 	}
-	h.notHere(store.Moved, "it runs neither here nor on "+guest.Move.Peer+"; somebody has stopped or moved it, so find it before you start it")
+	whereabouts := "somebody has stopped or moved it, so find it before you start it"
+	if there.State == libvirt.Off {
+		whereabouts = "it is shut off there, so start it there if it should run"
+	}
+	h.notHere(store.Moved, "it runs neither here nor on "+guest.Move.Peer+"; "+whereabouts)
 	return nil
 }
 
@@ -121,6 +125,21 @@ func (h *guestRestore) takeAsFound(there libvirt.Domain) {
 	}
 }
 
+// newTie names what a guest has got on its peer that the way back would lose, or that was never checked against this host.
+func newTie(guest store.Guest, live inventory.Guest) string {
+	if live.Snapshots+live.Checkpoints > 0 {
+		return "a snapshot or a backup checkpoint"
+	}
+	for _, disk := range live.Disks {
+		known := guest.Drives == nil || slices.Contains(guest.Drives, store.Drive{Target: disk.Target, Source: disk.Chain[0].String()})
+		// Libvirt itself refuses a file that is neither shared nor copied.
+		if disk.Exclusive() && !known && (disk.Chain[0].Kind == inventory.BlockSource || slices.Contains(guest.CopiedDisks, disk.Target)) {
+			return "the disk " + disk.Chain[0].String()
+		}
+	}
+	return ""
+}
+
 // fetch brings a guest back from its peer, or leaves it running there.
 func (h *guestRestore) fetch(peer host, here, there libvirt.Domain) error {
 	guest := &h.guest
@@ -151,6 +170,12 @@ func (h *guestRestore) fetch(peer host, here, there libvirt.Domain) error {
 		return stay(fmt.Sprintf("it stays on %s, since the migration back failed: %v", guest.Move.Peer, h.returnFailure))
 	case time.Since(h.returnFailed) < time.Since(h.began)/2:
 		return h.returnFailure // each try loads the network and slows the guest
+	}
+	live, err := peer.Inventory(h.life, guest.UUID, inventory.Live)
+	if err != nil {
+		return err
+	} else if tie := newTie(*guest, live); tie != "" {
+		return stay("it stays on " + guest.Move.Peer + ", where it has got " + tie + "; migrate it back yourself")
 	}
 	own := h.here.Settings(h.life)
 	back, err := h.job.transfer(*guest, guest.Move.ReturnURI, own)

@@ -190,13 +190,21 @@ func inOrder(guests []store.Guest, leaving bool, handle func(store.Guest)) {
 		slices.Reverse(orders)
 	}
 	for _, order := range orders {
-		var handling sync.WaitGroup
-		for _, guest := range guests {
-			if guest.Order == order {
-				handling.Go(func() { handle(guest) })
+		var first, rest sync.WaitGroup
+		begin := func(group *sync.WaitGroup, fixedPort bool) {
+			for _, guest := range guests {
+				if guest.Order == order && guest.FixedPort == fixedPort {
+					group.Go(func() { handle(guest) })
+				}
 			}
 		}
-		handling.Wait()
+		begin(&first, true)
+		if !leaving { // libvirt would hand a display's fixed port to a guest that starts sooner
+			waitAtMost(&first, headStart)
+		}
+		begin(&rest, false)
+		first.Wait()
+		rest.Wait()
 	}
 }
 

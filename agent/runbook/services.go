@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"sync"
-	"time"
 
 	"rejuvd/agent/store"
 	"rejuvd/internal/inventory"
@@ -44,18 +43,10 @@ func (r *Run) startServices(services []store.Service) (finish func()) {
 			}
 		})
 	}
-	done := make(chan struct{})
-	go func() { starting.Wait(); close(done) }()
-	wait := func(longest time.Duration) {
-		select {
-		case <-done:
-		case <-time.After(longest):
-		}
-	}
-	wait(askTimeout)
+	waitAtMost(&starting, headStart)
 	return func() {
-		wait(retryTimeout)
+		waitAtMost(&starting, retryTimeout)
 		giveUp()
-		<-done
+		starting.Wait()
 	}
 }

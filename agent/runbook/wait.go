@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"sync"
 	"time"
 
 	"rejuvd/libvirt"
@@ -16,6 +17,8 @@ const (
 	settleTime = time.Second
 	// pollEvery paces the waits that cost a guest downtime.
 	pollEvery = 200 * time.Millisecond
+	// headStart is how long guests wait for what should start before them.
+	headStart = 5 * time.Second
 	// untilCancelled leaves a wait to its context.
 	untilCancelled = time.Duration(math.MaxInt64)
 )
@@ -28,6 +31,15 @@ type semaphore chan struct{}
 func (s semaphore) take() (release func()) {
 	s <- struct{}{}
 	return func() { <-s }
+}
+
+func waitAtMost(group *sync.WaitGroup, longest time.Duration) {
+	done := make(chan struct{})
+	go func() { group.Wait(); close(done) }()
+	select {
+	case <-done:
+	case <-time.After(longest):
+	}
 }
 
 // sleep reports whether the whole time passed.

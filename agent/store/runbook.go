@@ -124,11 +124,12 @@ type Guest struct {
 
 	Memory     float64 `json:"memory"`
 	GuestAgent bool    `json:"guest_agent,omitempty"`
+	FixedPort  bool    `json:"fixed_port,omitempty"`
 	ForceOff   bool    `json:"force_off,omitempty"`
 	Move       *Move   `json:"move,omitempty"`
 	// CopiedDisks are the targets that Move.CopyDisks is for. Without them, it is for every writable disk.
 	CopiedDisks []string `json:"copied_disks,omitempty"`
-	// Drives are the writable disks in its definition, and OldImages the peers that held an image of it, when it stopped.
+	// Drives are its writable disks as it left: those in its definition, if it stopped. OldImages are the peers that held an image of it then.
 	Drives    []Drive  `json:"drives,omitempty"`
 	OldImages []string `json:"old_images,omitempty"`
 	// Disks are the files that it writes and those under them, and Stamps how they were once it had stopped.

@@ -48,18 +48,22 @@ func (g *Guest) readDevices(devices *libvirtxml.DomainDeviceList) {
 			g.pin("a passed-through input device")
 		}
 	}
+	for _, display := range devices.Graphics {
+		vnc, spice := orZero(display.VNC), orZero(display.Spice)
+		g.FixedPort = g.FixedPort || vnc.AutoPort == "no" && vnc.Port > 0 || spice.AutoPort == "no" && spice.Port > 0
+	}
 	for _, channel := range devices.Channels {
 		g.GuestAgent = g.GuestAgent || orZero(orZero(channel.Target).VirtIO).Name == "org.qemu.guest_agent.0"
-		g.readCharacterDevice(channel.Source)
+		g.readCharacterDevice(channel.Source, channel.Log)
 	}
 	for _, port := range devices.Serials {
-		g.readCharacterDevice(port.Source)
+		g.readCharacterDevice(port.Source, port.Log)
 	}
 	for _, port := range devices.Parallels {
-		g.readCharacterDevice(port.Source)
+		g.readCharacterDevice(port.Source, port.Log)
 	}
 	for _, port := range devices.Consoles {
-		g.readCharacterDevice(port.Source)
+		g.readCharacterDevice(port.Source, port.Log)
 	}
 }
 
@@ -146,13 +150,18 @@ func (g *Guest) readInterface(card libvirtxml.DomainInterface) {
 	}
 }
 
-func (g *Guest) readCharacterDevice(source *libvirtxml.DomainChardevSource) {
+func (g *Guest) readCharacterDevice(source *libvirtxml.DomainChardevSource, log *libvirtxml.DomainChardevLog) {
 	add := func(role, path string) {
 		if file := (File{role, path, true}); filepath.IsAbs(path) && !slices.Contains(g.Files, file) {
 			g.Files = append(g.Files, file)
 		}
 	}
+	if log != nil {
+		add("log's folder", filepath.Dir(log.File))
+	}
 	switch s := orZero(source); {
+	case s.UNIX != nil && s.UNIX.Mode == "bind":
+		add("socket's folder", filepath.Dir(s.UNIX.Path))
 	case s.Dev != nil:
 		add("host device", s.Dev.Path)
 		g.bind("the host's device " + s.Dev.Path)

@@ -37,13 +37,20 @@ type FileState struct {
 	Sharing  Sharing
 }
 
+// Entry is a file in a folder of another host.
+type Entry struct {
+	Name string
+	// Identity is the same under every name of one file.
+	Identity string
+	// Backing is the path under a disk image.
+	Backing string
+}
+
 // Volume is a source as a host's storage pools know it. It is zero for one that is in none.
 type Volume struct {
 	Path string
 	// Key is the same on every host that sees this device. It is empty where the pool only has its path to go by.
 	Key string
-	// Backing is the path under it.
-	Backing string
 	// Remote means that its pool is mounted from another host.
 	Remote bool
 }

@@ -32,9 +32,13 @@ type Guest struct {
 	// NVRAM is the file of its UEFI variables, which QEMU writes and libvirt creates.
 	NVRAM string
 	// Resources are what it expects of libvirt and of the host's network.
-	Resources              []Resource
+	Resources []Resource
+	// Bridges are the links that its networks have given it on this host.
+	Bridges                []Resource
 	Snapshots, Checkpoints int
-	GuestAgent             bool
+	// FixedPort means that its display has a port of its own, which libvirt may hand to a guest that starts sooner.
+	FixedPort  bool
+	GuestAgent bool
 	// Manager names the system that owns the guest, such as "OpenStack".
 	Manager string
 	// Pinned names what can be neither migrated nor saved, such as "a passed-through PCI device (0000:3b:00.0)".
@@ -153,8 +157,9 @@ func (g *Guest) pin(what string) { g.Pinned = cmp.Or(g.Pinned, what) }
 
 func (g *Guest) bind(what string) { g.HostBound = cmp.Or(g.HostBound, what) }
 
-// AdoptChains gives a definition the backing files that libvirt has found under the same disks of the running guest.
-func (g *Guest) AdoptChains(live Guest) {
+// Adopt gives a definition what libvirt has found out only for the running guest: its bridges, and the files under the same disks.
+func (g *Guest) Adopt(live Guest) {
+	g.Bridges = live.Bridges
 	for i, disk := range g.Disks {
 		if at := slices.IndexFunc(live.Disks, func(d Disk) bool { return d.Chain[0] == disk.Chain[0] }); at >= 0 {
 			g.Disks[i].Chain = live.Disks[at].Chain

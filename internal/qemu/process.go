@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -80,8 +81,8 @@ type Program struct {
 	// two versions, such as "7.2.15", or empty where they cannot be read.
 	Replaced           bool
 	Running, Installed string
-	// Deleted are the files that it has open, and that have been deleted or replaced since.
-	Deleted []string
+	// Swapped are those of its disks' paths that lead to another file than the one that it has open.
+	Swapped []string
 }
 
 // ChangesRelease reports whether a saved image would have to load in another release of QEMU, or may have to.
@@ -90,8 +91,8 @@ func (p Program) ChangesRelease() bool {
 	return p.Replaced && (p.Running == "" || release(p.Running) != release(p.Installed))
 }
 
-// Examine compares a process with the emulator that its guest names. Paths are below root.
-func Examine(proc string, pid int, root, emulator string) (program Program, err error) {
+// Examine compares a process with the emulator and the disks that its guest names. Paths are below root.
+func Examine(proc string, pid int, root, emulator string, disks []string) (program Program, err error) {
 	system, err := procfs.NewFS(proc)
 	if err != nil {
 		return program, err
@@ -100,13 +101,19 @@ func Examine(proc string, pid int, root, emulator string) (program Program, err 
 	if err != nil {
 		return program, err
 	}
-	open, err := process.FileDescriptorTargets()
+	descriptors, err := process.FileDescriptors()
 	if err != nil {
 		return program, err
 	}
-	for _, target := range open {
-		if path, gone := strings.CutSuffix(target, deleted); gone {
-			program.Deleted = append(program.Deleted, path)
+	var open []os.FileInfo
+	for _, fd := range descriptors {
+		if info, err := os.Stat(fmt.Sprintf("%s/%d/fd/%d", proc, pid, fd)); err == nil {
+			open = append(open, info)
+		}
+	}
+	for _, path := range disks {
+		if named, err := os.Stat(filepath.Join(root, path)); err == nil && !slices.ContainsFunc(open, func(f os.FileInfo) bool { return os.SameFile(f, named) }) {
+			program.Swapped = append(program.Swapped, path)
 		}
 	}
 	exe := filepath.Join(proc, strconv.Itoa(pid), "exe")

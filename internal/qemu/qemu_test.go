@@ -59,10 +59,11 @@ func TestAReplacedProgram(t *testing.T) {
 		write(t, root, name, content)
 	}
 	link(t, root+"/old", root+"/proc/7/exe")
-	link(t, "/disk (deleted)", root+"/proc/7/fd/3")
+	link(t, root+"/old", root+"/proc/7/fd/3")
+	link(t, "old", root+"/alias")
 	for emulator, want := range map[string][2]bool{"/old": {false, false}, "/fixed": {true, false}, "/new": {true, true}, "/gone": {true, true}} {
-		got, err := Examine(root+"/proc", 7, root, emulator)
-		if [2]bool{got.Replaced, got.ChangesRelease()} != want || !slices.Equal(got.Deleted, []string{"/disk"}) || err != nil {
+		got, err := Examine(root+"/proc", 7, root, emulator, []string{"/old", "/alias", "/new"})
+		if [2]bool{got.Replaced, got.ChangesRelease()} != want || !slices.Equal(got.Swapped, []string{"/new"}) || err != nil {
 			t.Errorf("%s: got %+v, %v", emulator, got, err)
 		}
 	}

@@ -66,3 +66,6 @@ const (
 	Spare, Forced, Needed, Settling, MaxDown, NoRoom              Code = "spare", "forced", "needed", "settling", "max_down", "no_room"
 	LastAwake, WakingFirst, NoneToWake, MayNotSleep, NoneMaySleep Code = "last_awake", "waking_first", "none_to_wake", "may_not_sleep", "none_may_sleep"
 )
+
+// Autostart is for a guest that a boot would start a second time.
+const Autostart Code = "autostart"

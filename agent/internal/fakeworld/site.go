@@ -83,6 +83,19 @@ func (h hypervisor) Volume(_ context.Context, source inventory.Source) (inventor
 	return know(h.world, func(s Settings) inventory.Volume { return s.Volumes[[2]string{h.host.uri, source.Path}] }), nil
 }
 
+func (hypervisor) Folder(context.Context, string) ([]inventory.Entry, error) { return nil, nil }
+
+func (h hypervisor) Dormant(ctx context.Context) ([]libvirt.Domain, error) {
+	return ask(ctx, h.world, h.call("inspect", ""), func() (dormant []libvirt.Domain, _ error) {
+		for _, d := range h.host.domains {
+			if d.autostart && d.process == nil {
+				dormant = append(dormant, d.view())
+			}
+		}
+		return dormant, nil
+	})
+}
+
 func (h hypervisor) presence(name string) inventory.Presence {
 	return know(h.world, func(s Settings) inventory.Presence {
 		return cmp.Or(s.Presences[[2]string{h.host.uri, name}], inventory.Present)
@@ -135,7 +148,7 @@ func (h hypervisor) Processes(context.Context) (processes []qemu.Process, _ erro
 	return processes, nil
 }
 
-func (h hypervisor) Program(context.Context, int, string) (qemu.Program, error) {
+func (h hypervisor) Program(context.Context, int, inventory.Guest) (qemu.Program, error) {
 	return know(h.world, func(s Settings) qemu.Program { return s.Program }), nil
 }
 

@@ -83,6 +83,8 @@ func (b *basic) Send(ctx context.Context, uuid string, t inventory.Transfer) err
 
 func (b *basic) Identity(context.Context) (string, error)                      { return b.uri, nil }
 func (*basic) Inventories(context.Context) ([]inventory.Guest, error)          { return nil, nil }
+func (*basic) Folder(context.Context, string) ([]inventory.Entry, error)       { return nil, nil }
+func (*basic) Dormant(context.Context) ([]libvirt.Domain, error)               { return nil, nil }
 func (*basic) Blocker(context.Context, string) (string, error)                 { return "", nil }
 func (*basic) LacksMachine(context.Context, inventory.Machine) (string, error) { return "", nil }
 func (*basic) HostCPU(context.Context) (string, error)                         { return "", nil }
@@ -95,8 +97,10 @@ func (*basic) Rehearse(context.Context, inventory.Rehearsal) (string, error)   {
 func (*basic) Remaining(context.Context, string) (float64, error)              { return 0, errors.ErrUnsupported }
 func (*basic) Link(context.Context, string) inventory.Presence                 { return inventory.Unseen }
 func (*basic) Processes(context.Context) ([]qemu.Process, error)               { return nil, nil }
-func (*basic) Program(context.Context, int, string) (qemu.Program, error)      { return qemu.Program{}, nil }
-func (*basic) Settings(context.Context) qemu.Settings                          { return qemu.Settings{} }
+func (*basic) Program(context.Context, int, inventory.Guest) (qemu.Program, error) {
+	return qemu.Program{}, nil
+}
+func (*basic) Settings(context.Context) qemu.Settings { return qemu.Settings{} }
 
 func (*basic) Volume(context.Context, inventory.Source) (inventory.Volume, error) {
 	return inventory.Volume{}, nil

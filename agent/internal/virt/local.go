@@ -163,9 +163,11 @@ func (r Real) Processes(ctx context.Context) ([]qemu.Process, error) {
 }
 
 // Program is empty for a process that the agent may not examine.
-func (r Real) Program(ctx context.Context, pid int, emulator string) (qemu.Program, error) {
+func (r Real) Program(ctx context.Context, pid int, guest inventory.Guest) (qemu.Program, error) {
 	root := r.Root(ctx)
-	program, err := Timely(ctx, func() (qemu.Program, error) { return qemu.Examine(procfs.DefaultMountPoint, pid, root, emulator) })
+	program, err := Timely(ctx, func() (qemu.Program, error) {
+		return qemu.Examine(procfs.DefaultMountPoint, pid, root, guest.Machine.Emulator, guest.DiskFiles())
+	})
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) {
 		return qemu.Program{}, nil
 	}

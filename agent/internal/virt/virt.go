@@ -6,6 +6,7 @@ import (
 
 	"rejuvd/internal/inventory"
 	"rejuvd/internal/qemu"
+	"rejuvd/libvirt"
 )
 
 // Host is one host's libvirt, and the machine under it.
@@ -20,6 +21,8 @@ type Daemon interface {
 	Inventories(context.Context) ([]inventory.Guest, error)
 	Blocker(ctx context.Context, uuid string) (string, error)
 	Volume(context.Context, inventory.Source) (inventory.Volume, error)
+	Folder(ctx context.Context, folder string) ([]inventory.Entry, error)
+	Dormant(context.Context) ([]libvirt.Domain, error)
 	Probe(context.Context, inventory.Resource) (inventory.Presence, error)
 	LacksMachine(context.Context, inventory.Machine) (string, error)
 	HostCPU(context.Context) (string, error)
@@ -42,6 +45,6 @@ type Machine interface {
 	File(ctx context.Context, path string) (inventory.FileState, error)
 	Link(ctx context.Context, name string) inventory.Presence
 	Processes(context.Context) ([]qemu.Process, error)
-	Program(ctx context.Context, pid int, emulator string) (qemu.Program, error)
+	Program(ctx context.Context, pid int, guest inventory.Guest) (qemu.Program, error)
 	Settings(context.Context) qemu.Settings
 }
