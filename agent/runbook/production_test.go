@@ -313,3 +313,14 @@ func TestFallbacksShareTheDisk(t *testing.T) {
 		r.want(len(r.calls("save")) < 2, "no second save begun")
 	})
 }
+
+func TestAHostThatGoesToSleepTakesNoGuests(t *testing.T) {
+	story(t, nil, func(r *rig) {
+		r.world.Set(func(s *settings) { s.Strangers = []qemu.Process{{PID: 7, Name: "vm100"}} })
+		reopen, obstacles := r.CloseToGuests(r.t.Context())
+		r.says("the explanation", scheduler.Explain(obstacles), "vm100")
+		r.want(!r.world.Evacuate(fakeworld.Peer, guest{Name: "early"}), "a guest turned away")
+		reopen()
+		r.want(r.world.Evacuate(fakeworld.Peer, guest{Name: "late"}), "a guest taken once it is awake")
+	})
+}

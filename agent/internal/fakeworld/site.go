@@ -86,7 +86,7 @@ func (h hypervisor) Volume(_ context.Context, source inventory.Source) (inventor
 func (hypervisor) Folder(context.Context, string) ([]inventory.Entry, error) { return nil, nil }
 
 func (h hypervisor) Dormant(ctx context.Context) ([]libvirt.Domain, error) {
-	return ask(ctx, h.world, h.call("inspect", ""), func() (dormant []libvirt.Domain, _ error) {
+	return ask(ctx, h.world, h.call("active", ""), func() (dormant []libvirt.Domain, _ error) {
 		for _, d := range h.host.domains {
 			if d.autostart && d.process == nil {
 				dormant = append(dormant, d.view())
