@@ -31,8 +31,10 @@ func newAnalyzeCommand() *cobra.Command {
 		Long: `Judge each column of numbers in a file, or each series of a Prometheus query,
 and forecast when it runs out.
 
-FILE is CSV or TSV, a Grafana or rejuvd export, or a log of sar, sadf -d, vmstat,
-free, pidstat or mprof, of up to 256 MiB. "-" is standard input. A column named
+FILE is CSV, TSV or JSON, a Grafana, Prometheus, Proxmox or rejuvd export, or a log
+of sar, sadf -d, vmstat, free, pidstat, top -b, ps, docker stats, nmon, slabtop,
+virsh dommemstat, psrecord or mprof. It may be gzipped, and hold up to 256 MiB.
+"-" is standard input. A file with no times needs --interval. A column named
 "load" is the workload. The layout is worked out from the file: the flags that
 describe it are needed only when a message asks for one.`,
 		Example: `  rejuvd analyze memory.csv --column rss --limit 2GiB --plot rss.svg

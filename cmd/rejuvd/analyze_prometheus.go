@@ -19,12 +19,14 @@ func addPrometheusFlags(cmd *cobra.Command, query *promquery.Query) {
 	addSpanFlag(cmd, "since", "how far back to query, as a `DURATION` (default 30d)", func(since time.Duration) { query.Since = since })
 	addSpanFlag(cmd, "step", "the `DURATION` between queried samples (default: to suit the history)", func(step time.Duration) { query.Step = step })
 	cmd.Flags().StringVar(&query.TokenFile, "token-file", "", "the `FILE` that holds the server's bearer token")
+	addSingleFlag(cmd, &query.Tenant, "tenant", "the tenant's `ID`, for a server such as Mimir, Cortex or Thanos")
+	cmd.Flags().StringVar(&query.TenantHeader, "tenant-header", "", "the `NAME` of the header that carries --tenant (default X-Scope-OrgID)")
 }
 
 // checkAnalyzeSource wants one source, and no flag that is meant for the other.
 func checkAnalyzeSource(cmd *cobra.Command, args []string) error {
 	given := cmd.Flags().Changed
-	foreign, source := []string{"query", "since", "step", "token-file"}, "--prometheus"
+	foreign, source := []string{"query", "since", "step", "token-file", "tenant", "tenant-header"}, "--prometheus"
 	switch {
 	case given("prometheus") && len(args) > 0:
 		return errors.New("give a FILE or --prometheus, not both; put a query that has spaces in quotes")

@@ -1,12 +1,14 @@
 package promquery
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"os"
@@ -31,6 +33,7 @@ type client struct {
 	base          *url.URL
 	parameters    url.Values
 	authorization string
+	tenant        http.Header
 	secrets       []string
 	limits        limits
 }
@@ -63,6 +66,23 @@ func newClient(address, tokenFile string, limits limits) (*client, error) {
 		c.authorization, c.secrets = "Bearer "+token, []string{token}
 	}
 	return c, nil
+}
+
+var headerName = regexp.MustCompile(`^[A-Za-z][\w-]*$`)
+
+// setTenant names the tenant for a server that holds several, such as Mimir, Cortex or Thanos.
+func (c *client) setTenant(header, tenant string) error {
+	switch {
+	case tenant == "" && header == "":
+		return nil
+	case strings.TrimSpace(tenant) == "" || strings.ContainsFunc(tenant, unicode.IsControl):
+		return errors.New("--tenant takes the tenant's ID on one line, as in --tenant team-a")
+	case header != "" && !headerName.MatchString(header):
+		return errors.New("--tenant-header takes only the header's name, such as THANOS-TENANT; give its value with --tenant")
+	}
+	c.tenant = http.Header{}
+	c.tenant.Set(cmp.Or(header, "X-Scope-OrgID"), tenant)
+	return nil
 }
 
 func readToken(path string) (string, error) {
@@ -98,6 +118,7 @@ func (c *client) queryRange(ctx context.Context, expression string, start, end t
 	if err != nil {
 		return answer{}, c.unreachable(err)
 	}
+	maps.Copy(request.Header, c.tenant)
 	if c.authorization != "" {
 		request.Header.Set("Authorization", c.authorization)
 	}
@@ -153,6 +174,8 @@ func (c *client) refusal(response *http.Response, a answer, body []byte) error {
 	case err == nil:
 		target = &url.URL{Scheme: target.Scheme, Host: target.Host, Path: pastedPage.ReplaceAllString(target.Path, "")}
 		return fmt.Errorf("%s redirects to %s; give that as --prometheus, or credentials if it is a login page", c.base, c.quote(target.String()))
+	case strings.Contains(said, "no org id"):
+		return fmt.Errorf("%s; name the tenant with --tenant", quoted)
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return fmt.Errorf("%s; give a valid user:password@ in the URL, or a bearer token with --token-file", quoted)
 	case strings.Contains(said, "too many samples") || strings.Contains(said, "exceeded maximum resolution"):

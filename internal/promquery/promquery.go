@@ -21,6 +21,8 @@ type Query struct {
 	// URL may have a path prefix, and a user and password, which are never printed.
 	URL       string
 	TokenFile string
+	// Tenant is sent in the header TenantHeader, or in X-Scope-OrgID if that is empty.
+	Tenant, TenantHeader string
 	// Expression is in PromQL.
 	Expression string
 	// Since is how far back to read.
@@ -62,6 +64,9 @@ func fetch(ctx context.Context, q Query, end time.Time, limits limits) ([]series
 	}
 	c, err := newClient(q.URL, q.TokenFile, limits)
 	if err != nil {
+		return nil, nil, err
+	}
+	if err := c.setTenant(q.TenantHeader, q.Tenant); err != nil {
 		return nil, nil, err
 	}
 	end = end.Truncate(time.Second)
@@ -155,20 +160,20 @@ type gathered struct {
 
 func (h *history) add(a answer) {
 	for _, result := range a.Data.Result {
-		name := result.Labels.selector()
+		name := result.Labels.Selector()
 		g := h.series[name]
 		if g == nil {
-			g = &gathered{metric: result.Labels[metricLabel]}
+			g = &gathered{metric: result.Labels.Metric()}
 			h.series[name] = g
 		}
 		for _, s := range slices.Backward(result.Values) {
 			switch {
-			case math.IsNaN(s.time+s.value) || math.IsInf(s.time+s.value, 0):
+			case math.IsNaN(s.Time+s.Value) || math.IsInf(s.Time+s.Value, 0):
 				h.skipped++
 			// A caching proxy may align pages to the step, so that they overlap.
-			case len(g.time) == 0 || s.time < g.time[len(g.time)-1]:
-				g.time, g.value = append(g.time, s.time), append(g.value, s.value)
-				h.samples, h.oldest = h.samples+1, min(h.oldest, s.time)
+			case len(g.time) == 0 || s.Time < g.time[len(g.time)-1]:
+				g.time, g.value = append(g.time, s.Time), append(g.value, s.Value)
+				h.samples, h.oldest = h.samples+1, min(h.oldest, s.Time)
 			}
 		}
 	}

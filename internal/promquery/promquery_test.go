@@ -206,6 +206,25 @@ func TestASilentServerIsGivenUp(t *testing.T) {
 	}
 }
 
+func TestTheTenantIsSent(t *testing.T) {
+	for given, header := range map[string]string{"": "X-Scope-OrgID", "THANOS-TENANT": "Thanos-Tenant"} {
+		q := Query{Expression: "up", Since: day, TenantHeader: given, URL: serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.Header.Get(header) != "team-a" {
+				reply(http.StatusUnauthorized, "no org id")(w, r)
+				return
+			}
+			clock(now, 11_001)(w, r)
+		})}
+		if _, _, err := fetch(t.Context(), q, time.Unix(now, 0), stated); err == nil || !strings.Contains(err.Error(), "--tenant") {
+			t.Errorf("with no tenant, the error is %v", err)
+		}
+		q.Tenant = "team-a"
+		if _, _, err := fetch(t.Context(), q, time.Unix(now, 0), stated); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func FuzzAnswer(f *testing.F) {
 	f.Add(matrix(`{"metric":{"a":"b"},"values":[[2,"1"],[1,"NaN"],[3,"1e3"]]}`), `sum by (a) (free_bytes{a="b"})`)
 	f.Fuzz(func(t *testing.T, body, expression string) {

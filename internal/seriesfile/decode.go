@@ -2,47 +2,31 @@ package seriesfile
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
-// The limits on input. A file is held in memory whole, and each number takes eight bytes more.
-const (
-	maxBytes   = 256 << 20
-	maxCells   = 50_000_000
-	maxColumns = 10_000
-	maxSeries  = 10_000
-	maxTables  = 32
-)
-
-var errTooLarge = fmt.Errorf("larger than the limit of %d MiB; keep a shorter period or fewer columns", maxBytes>>20)
+// terminalCodes clear the screen before a line, as docker stats does even into a file, or colour a word.
+var terminalCodes = regexp.MustCompile(`(?m)^(\x1b\[[0-9;?]*[A-Za-z])+|\x1b\[[0-9;]*[mK]`)
 
 // readText gives the input as UTF-8 whose lines end in "\n" or "\r\n".
 func readText(input io.Reader) (string, error) {
-	var raw strings.Builder
-	if file, ok := input.(interface{ Stat() (fs.FileInfo, error) }); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			if info.Size() > maxBytes {
-				return "", errTooLarge
-			}
-			raw.Grow(int(info.Size()))
-		}
-	}
-	if _, err := io.Copy(&raw, io.LimitReader(input, maxBytes+1)); err != nil {
-		return "", err
-	}
-	if raw.Len() > maxBytes {
-		return "", errTooLarge
-	}
-	text, err := decode(raw.String())
+	raw, err := readBytes(input)
 	if err != nil {
 		return "", err
+	}
+	text, err := decode(raw)
+	if err != nil {
+		return "", err
+	}
+	if strings.Contains(text, "\x1b") {
+		text = terminalCodes.ReplaceAllString(text, "")
 	}
 	// Files that were joined end to end have a byte-order mark at each joint.
 	text = strings.ReplaceAll(strings.TrimPrefix(text, "\ufeff"), "\ufeff", "")
@@ -53,34 +37,31 @@ func readText(input io.Reader) (string, error) {
 	switch start := strings.TrimSpace(text); {
 	case start == "":
 		return "", errors.New("the input is empty")
-	case strings.HasPrefix(start, `{"`), strings.HasPrefix(start, "{\n"), strings.HasPrefix(start, "[{"):
-		return "", errors.New("this is JSON, not a table; save it as CSV")
 	case strings.HasPrefix(start, "<!"), strings.HasPrefix(start, "<?xml"), strings.HasPrefix(start, "<html"):
 		return "", errors.New("this is HTML or XML, not a table; save it as CSV")
 	}
 	return text, nil
 }
 
-func decode(raw string) (string, error) {
-	switch {
-	case hasAnyPrefix(raw, "\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zXZ", "BZh9"):
-		return "", errors.New("this file is compressed; unpack it, or pipe it in, as in: zcat FILE | rejuvd analyze -")
-	case hasAnyPrefix(raw, "PK\x03\x04", "\xd0\xcf\x11\xe0"):
-		return "", errors.New("this is a workbook or an archive, not text; save the sheet as CSV")
-	case hasAnyPrefix(raw, "\x96\xd5", "\xd5\x96"):
-		return "", errors.New("this is sysstat's binary data; turn it into text with: sadf -d FILE -- -r")
-	}
-	var err error
+// utf16Of gives nil for text that is not UTF-16.
+func utf16Of(raw string) encoding.Encoding {
 	unmarked := len(raw) >= 4 && raw[0] != raw[1] && raw[2] != raw[3]
-	if strings.HasPrefix(raw, "\xff\xfe") || unmarked && raw[1] == 0 && raw[3] == 0 {
-		raw, err = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().String(raw)
-	} else if strings.HasPrefix(raw, "\xfe\xff") || unmarked && raw[0] == 0 && raw[2] == 0 {
-		raw, err = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().String(raw)
+	switch {
+	case strings.HasPrefix(raw, "\xff\xfe"), unmarked && raw[1] == 0 && raw[3] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case strings.HasPrefix(raw, "\xfe\xff"), unmarked && raw[0] == 0 && raw[2] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	}
-	// Rotation leaves NULs at a log's start, and a crash later on; those cost only the lines they are in.
-	raw = strings.TrimLeft(raw, "\x00")
-	if err != nil || strings.Count(raw[:min(len(raw), 256)], "\x00") > 4 {
-		return "", errors.New("this is binary data, not text in UTF-8, UTF-16 or Windows-1252")
+	return nil
+}
+
+func decode(raw string) (string, error) {
+	if wide := utf16Of(raw); wide != nil {
+		text, err := wide.NewDecoder().String(raw)
+		if err != nil || strings.Count(text[:min(len(text), 256)], "\x00") > 4 {
+			return "", errBinary
+		}
+		return text, nil
 	}
 	if utf8.ValidString(raw) {
 		return raw, nil

@@ -33,13 +33,13 @@ func (t *Table) gather(a *axis, required, optional, labels []int) (*frame, error
 	for k, i := range slices.Concat(required, optional) {
 		if i >= 0 {
 			f.numbers[i] = &numberColumn{t.numberReader(i), make([]float64, 0, room)}
-			f.numbers[i].optional = k >= len(required) || t.columns[i].bare == "" && t.columns[i].numbers == 0
+			f.numbers[i].optional = k >= len(required) || t.sheet != nil || t.columns[i].bare == "" && t.columns[i].numbers == 0
 			numbers = append(numbers, f.numbers[i])
 		}
 	}
 	var texts []*labelColumn
 	for _, i := range labels {
-		f.labels[i] = &labelColumn{index: i, idOf: map[string]int32{}}
+		f.labels[i] = &labelColumn{index: i, idOf: map[string]int32{}, sparse: t.sheet != nil}
 		texts = append(texts, f.labels[i])
 	}
 	for r := range t.rows {
@@ -84,6 +84,16 @@ func (f *frame) series(g group, column, load int) Series {
 		Time: g.pick(f.time), Dated: f.dated, Value: g.pick(c.values), Load: f.optional(g, load),
 		Unit: c.measure.unit, Scale: c.measure.scale,
 	}
+}
+
+// lastLimit gives the newest value above 0 in a column, or 0.
+func (f *frame) lastLimit(g group, column int) float64 {
+	for _, limit := range slices.Backward(f.optional(g, column)) {
+		if limit > 0 {
+			return limit
+		}
+	}
+	return 0
 }
 
 // optional gives nil for a column that is absent, or empty throughout a group.

@@ -15,10 +15,12 @@ type labelColumn struct {
 	// ids stays nil while every row has the first text.
 	ids  []int32
 	last int32
+	// sparse says that an empty cell stands for the text above it.
+	sparse bool
 }
 
 func (c *labelColumn) add(cell string, row int) {
-	if c.texts == nil || cell != c.texts[c.last] {
+	if c.texts == nil || cell != c.texts[c.last] && (cell != "" || !c.sparse) {
 		id, known := c.idOf[cell]
 		// Past the limit on series it no longer matters which text a row has.
 		if !known && len(c.texts) <= maxSeries {
@@ -50,6 +52,9 @@ func (c *labelColumn) at(row int32) string {
 // isKey tells the columns that surely say whose sample a row is.
 func (t *Table) isKey(index int) bool {
 	c := t.columns[index]
+	if c.role != unknownRole {
+		return c.role == keyRole
+	}
 	switch c.bare {
 	case "pid", "tgid", "tid":
 		return true
@@ -66,7 +71,7 @@ func (t *Table) isKey(index int) bool {
 func (f *frame) chooseKeys(labels []int, by int, untimed bool) []int {
 	var keys []int
 	for _, i := range labels {
-		if f.labels[i].ids != nil && (i == by || by < 0 && f.table.isKey(i)) {
+		if (f.labels[i].ids != nil || f.table.sheet != nil && f.table.sheet.named) && (i == by || by < 0 && f.table.isKey(i)) {
 			keys = append(keys, i)
 		}
 	}
@@ -144,11 +149,11 @@ func (f *frame) split(keys []int, width int) ([]group, error) {
 
 func (f *frame) labelsOf(g group, keys []int) []string {
 	var labels []string
+	if s := f.table.sheet; s != nil && s.title != "" {
+		labels = append(labels, s.title)
+	}
 	for _, key := range keys {
 		if label := f.labels[key].at(g[0]); !isMissing(label) {
-			if f.table.header == nil {
-				label, _ = cutCaption(label)
-			}
 			labels = append(labels, label)
 		}
 	}

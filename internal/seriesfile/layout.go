@@ -14,6 +14,11 @@ const (
 	sampleBytes = 1 << 20
 )
 
+var (
+	errNoRows  = errors.New("found no rows of numbers")
+	errTooWide = fmt.Errorf("more than the limit of %d columns", maxColumns)
+)
+
 // content counts what some cells hold.
 type content struct {
 	numbers, stamps, words int
@@ -52,8 +57,6 @@ type layout struct {
 	separator byte
 	// header is nil if there is none, and unitRow if no row of units follows it.
 	header, unitRow []string
-	// stamped says that the header opens with a time, as in sar and pidstat.
-	stamped bool
 	// misfit is a row that would be the header if it were as wide as the data.
 	misfit *row
 	body   place
@@ -85,9 +88,9 @@ func findLayout(text string, separator byte) (layout, error) {
 	}
 	switch {
 	case best.score == 0:
-		return best, errors.New("found no rows of numbers")
+		return best, errNoRows
 	case max(best.width, len(best.header)) > maxColumns:
-		return best, fmt.Errorf("more than the limit of %d columns", maxColumns)
+		return best, errTooWide
 	case best.misfit != nil && best.separator != blanks:
 		return best, fmt.Errorf("the header on line %d has %d columns, but line %d has %d; "+
 			"name every column, and put quotes round cells that hold %q",
@@ -107,14 +110,12 @@ func (r sampled) namesTime() bool {
 	return r.stamps == 0 && r.words+r.numbers > 1 && (isTimeName(r.cells[0]) || r.words > r.numbers && slices.ContainsFunc(r.cells, isTimeName))
 }
 
-func (r sampled) isData() bool { return r.numbers > 0 && !isComment(r.text) && !isBanner(r.text) }
-
-func isComment(line string) bool {
-	return hasAnyPrefix(line, "# ", "##", "//", "```", "CMDLINE ")
+func (r sampled) isData() bool {
+	return r.numbers > 0 && !isComment(r.text) && !isSysstatBanner(r.text)
 }
 
-func isBanner(line string) bool {
-	return strings.HasPrefix(line, "Linux ") && strings.Contains(line, "(")
+func isComment(line string) bool {
+	return hasAnyPrefix(line, "# ", "##", "//", "```")
 }
 
 func layoutAt(text string, start place, separator byte) layout {
@@ -166,7 +167,7 @@ func (l *layout) findHeader(rows []sampled) int {
 	header := -1
 	for i, r := range rows[:first] {
 		switch {
-		case r.numbers > 0 || r.words == 0 || strings.HasPrefix(r.text, "CMDLINE "):
+		case r.numbers > 0 || r.words == 0:
 		case l.separator == noSeparator && !unicode.IsLetter([]rune(r.cells[0])[0]) && r.cells[0][0] != '%':
 		case header >= 0 && (r.stamps > 0 && rows[header].stamps == 0 || isUnitRow(r.cells)):
 		case len(r.cells) == l.width, len(r.cells) > l.width && l.separator != blanks:
@@ -185,7 +186,7 @@ func (l *layout) findHeader(rows []sampled) int {
 	return first
 }
 
-// namedHeader finds the first row that names a time column, or is sar's, and has data of its own width below it.
+// namedHeader finds the first row that names a time column and has data of its own width below it.
 func (l *layout) namedHeader(rows []sampled) int {
 	run := 0
 	for i, r := range rows[:len(rows)-1] {
@@ -193,10 +194,9 @@ func (l *layout) namedHeader(rows []sampled) int {
 		if l.separator == blanks && r.numbers == 0 && len(r.cells) == len(below.cells)+1 {
 			r.cells = joinDateAndTime(r.cells)
 		}
-		sysstat := l.separator == blanks && r.stamps == 1 && r.numbers == 0 && r.words > 1 && below.isData()
 		fitsBelow := len(r.cells) == len(below.cells) && below.isData() ||
 			endsInCommand(r.cells) && len(below.cells) > len(r.cells) && l.separator == blanks
-		if (sysstat || r.namesTime()) && (fitsBelow || len(r.cells) == l.width && r.numbers == 0) {
+		if r.namesTime() && (fitsBelow || len(r.cells) == l.width && r.numbers == 0) {
 			rows[i], l.width = r, len(r.cells)
 			return i
 		}
@@ -226,7 +226,6 @@ func endsInCommand(names []string) bool {
 
 func (l *layout) takeHeader(rows []sampled, at int) int {
 	l.header = rows[at].cells
-	_, l.stamped = parseStamp(l.header[0])
 	if at+1 < len(rows) && len(rows[at+1].cells) == len(l.header) && isUnitRow(rows[at+1].cells) {
 		at++
 		l.unitRow = rows[at].cells

@@ -21,6 +21,9 @@ type Lifetimes struct {
 // Lifetimes reads a table with a row for each run. A cell that may mean
 // something but cannot be read is an error, since leaving runs out would bias a fit.
 func (t *Table) Lifetimes() (l Lifetimes, err error) {
+	if t.ready != nil {
+		return l, errors.New("these are series over time, not lifetimes; give a table with a row for each run")
+	}
 	timeColumn, outcomes, err := t.lifetimeColumns()
 	if err != nil {
 		return l, err
@@ -54,6 +57,8 @@ func (t *Table) Lifetimes() (l Lifetimes, err error) {
 	}
 	reader.finish()
 	switch {
+	case len(t.siblings) > 0:
+		return l, fmt.Errorf("line %d is of a table with other columns; keep one table in the file", t.siblings[0].sample[0].line)
 	case len(t.others) > 0:
 		return l, fmt.Errorf("line %d starts a table with other columns; keep one table in the file", t.others[0].line)
 	case reader.measure.scale > 0 && reader.measure.unit != units.Seconds:

@@ -34,6 +34,41 @@ func TestTooLargeAFileIsRefusedUnread(t *testing.T) {
 	}
 }
 
+// endless gives one byte for ever, and counts them.
+type endless struct {
+	fill  byte
+	given int
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	for i := range p {
+		p[i] = e.fill
+	}
+	e.given += len(p)
+	return len(p), nil
+}
+
+func TestEndlessBinaryIsRefusedByItsStart(t *testing.T) {
+	input := &endless{fill: 1}
+	if _, err := Read(input, Format{}); !errors.Is(err, errBinary) || input.given > 1<<20 {
+		t.Errorf("error is %v after %d bytes", err, input.given)
+	}
+}
+
+// BenchmarkRefuseEndless shows in B/op how much of an endless input is held before it is refused.
+func BenchmarkRefuseEndless(b *testing.B) {
+	for name, fill := range map[string]byte{"zeros": 0, "text": '1'} {
+		b.Run(name, func(b *testing.B) {
+			defer reportCPU(b)()
+			for b.Loop() {
+				if _, err := Read(&endless{fill: fill}, Format{}); err == nil {
+					b.Fatal("it was read")
+				}
+			}
+		})
+	}
+}
+
 func TestTooManySeriesAreRefused(t *testing.T) {
 	var input strings.Builder
 	input.WriteString("time,pid,rss\n")
@@ -51,29 +86,31 @@ func FuzzRead(f *testing.F) {
 			f.Add(seed.input, seed.selection.Column, seed.selection.Interval > 0)
 		}
 	}
-	f.Fuzz(func(t *testing.T, input, column string, untimed bool) {
-		selection := Selection{Column: column}
-		if untimed {
-			selection.Interval = 1
+	f.Fuzz(checkAnyInput)
+}
+
+func checkAnyInput(t *testing.T, input, column string, untimed bool) {
+	selection := Selection{Column: column}
+	if untimed {
+		selection.Interval = 1
+	}
+	all, messages, err := read(form{input: input, selection: selection})
+	if err != nil {
+		messages = append(messages, err.Error())
+	} else if len(all) == 0 {
+		t.Error("neither a series nor an error")
+	}
+	for _, message := range messages {
+		if strings.ContainsFunc(message, unicode.IsControl) {
+			t.Errorf("message %q could steer a terminal", message)
 		}
-		all, messages, err := read(form{input: input, selection: selection})
-		if err != nil {
-			messages = append(messages, err.Error())
-		} else if len(all) == 0 {
-			t.Error("neither a series nor an error")
+	}
+	for _, s := range all {
+		unfit := slices.ContainsFunc(slices.Concat(s.Time, s.Value), func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) })
+		if unfit || len(s.Time) == 0 || len(s.Time) != len(s.Value) || !slices.IsSorted(s.Time) || s.Load != nil && len(s.Load) != len(s.Time) {
+			t.Errorf("malformed series %+v", s)
 		}
-		for _, message := range messages {
-			if strings.ContainsFunc(message, unicode.IsControl) {
-				t.Errorf("message %q could steer a terminal", message)
-			}
-		}
-		for _, s := range all {
-			unfit := slices.ContainsFunc(slices.Concat(s.Time, s.Value), func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) })
-			if unfit || len(s.Time) == 0 || len(s.Time) != len(s.Value) || !slices.IsSorted(s.Time) || s.Load != nil && len(s.Load) != len(s.Time) {
-				t.Errorf("malformed series %+v", s)
-			}
-		}
-	})
+	}
 }
 
 // BenchmarkMillionRows reads from a file, so B/op bounds the memory that reading needs.
@@ -86,6 +123,11 @@ func BenchmarkMillionRows(b *testing.B) {
 		{"plain", "time,value,load", func(i int) string { return fmt.Sprintf("%d,%d.25,%d", 15*i, 1e9+i, i%9) }},
 		{"dates", "time;value", func(i int) string { return fmt.Sprintf("%s;%d,5", at(i).Format("02.01.2006 15:04:05"), 1e6+i) }},
 		{"blanks", "time value", func(i int) string { return fmt.Sprintf("%s %d", at(i).Format(time.DateTime), 1e6+i) }},
+		{"top", "top - 09:00:00 up 5 min", func(i int) string {
+			return fmt.Sprintf("top - %s up 5 min\n812 root 20 0 2400000 %d 21000 S 0.7 2.9 4:10.00 libvirtd", at(i).Format(time.TimeOnly), 1e6+i)
+		}},
+		{"loop", "", func(i int) string { return fmt.Sprintf("%d\nVmRSS: %d kB", at(i).Unix(), 1e6+i) }},
+		{"sar", "09:00:00 kbavail", func(i int) string { return fmt.Sprintf("%s %d", at(i).Format(time.TimeOnly), 1e6+i) }},
 		{"export", exported[:strings.Index(exported, "\n")], func(i int) string {
 			return fmt.Sprintf("%s,host,memory,bytes,%d,%[2]d,%[2]d,,3,7,a", at(i).Format("2006-01-02T15:04:05.000Z"), 1e9+i)
 		}},

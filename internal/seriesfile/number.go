@@ -99,6 +99,11 @@ func parseWhole(cell string) (whole int64, ok bool) {
 	return whole, cell != "" && len(cell) <= 18
 }
 
+func isWhole(cell string) bool {
+	_, ok := parseWhole(cell)
+	return ok
+}
+
 func cutNumeral(cell string) (digits, exponent, suffix string) {
 	end := 0
 	for ; end < len(cell); end++ {

@@ -148,6 +148,13 @@ func (s *scanner) splitAtBlanks(line string) {
 			count--
 			start = starts[count%len(starts)]
 			cell = line[start:end]
+		case cell == "/" && count > 0 && startsWithDigit(s.cells[count-1]) && strings.HasSuffix(s.cells[count-1], "B"):
+			// Docker's "512MiB / 2GiB" is one cell.
+			if next, after := word(line, end); startsWithDigit(line[next:after]) {
+				count--
+				start, end = starts[count%len(starts)], after
+				cell = line[start:end]
+			}
 		case !isDigit(cell[0]):
 			if name, value, _ := strings.Cut(cell, "="); name != "" && startsWithDigit(strings.TrimLeft(value, `"-`)) {
 				end = start + len(name) + 1

@@ -53,8 +53,13 @@ type Series struct {
 	labels []string
 }
 
+var errTooManySeries = fmt.Errorf("more than the limit of %d series; pick one column with --column, or keep fewer rows", maxSeries)
+
 // Series reads the columns of numbers against time. It returns at least one series, or an error.
 func (t *Table) Series(selection Selection) ([]Series, error) {
+	if t.ready != nil {
+		return t.readySeries(selection)
+	}
 	all, err := t.ownSeries(selection)
 	if err != nil {
 		return nil, err
@@ -62,27 +67,40 @@ func (t *Table) Series(selection Selection) ([]Series, error) {
 	if len(t.others) == maxTables {
 		return nil, fmt.Errorf("more than the limit of %d tables with different headers", maxTables)
 	}
-	names := t.names()
+	tables := slices.Clone(t.siblings)
 	for _, header := range t.others {
 		l := layoutAt(t.text, header.place, t.separator)
 		if len(l.sample) == 0 || l.width > maxColumns || !t.sameHeader(l.header, header.cells) {
 			t.notef("skipped the table that starts on line %d, as no rows of numbers fit its header: %s", header.line, quote(header.text))
 			continue
 		}
-		other := newTable(t.text, l, t.format, t.log)
-		more, err := other.ownSeries(selection)
-		if err != nil {
-			t.notef("skipped the table that starts on line %d: %v", header.line, err)
+		tables = append(tables, newTable(t.text, l, t.format, t.log))
+	}
+	names, taken := t.names(), map[string]bool{}
+	for _, s := range all {
+		taken[s.Name] = true
+	}
+	for _, other := range tables {
+		more, otherErr := other.ownSeries(selection)
+		line := other.sample[0].line
+		if otherErr != nil {
+			t.notef("skipped the table whose rows start on line %d: %v", line, otherErr)
 		}
 		for _, s := range more {
-			if slices.ContainsFunc(all, func(known Series) bool { return known.Name == s.Name }) {
-				s.Name += fmt.Sprintf(" (from line %d)", header.line)
+			if taken[s.Name] {
+				s.Name += fmt.Sprintf(" (from line %d)", line)
 			}
-			all = append(all, s)
+			all, taken[s.Name] = append(all, s), true
+		}
+		if len(all) > maxSeries {
+			return nil, errTooManySeries
 		}
 		names = append(names, other.names()...)
 	}
 	switch {
+	case len(all) > 0 && !slices.ContainsFunc(all, func(s Series) bool { return s.Time[0] < s.Time[len(s.Time)-1] }) &&
+		slices.ContainsFunc(all, func(s Series) bool { return len(s.Time) > 2 }):
+		return nil, errors.New("every row has the same time; name another column with --time, or give the time between rows, as in --interval 10s")
 	case len(all) > 0:
 		return all, nil
 	case selection.Column == "":
@@ -128,9 +146,12 @@ func (t *Table) ownSeries(selection Selection) ([]Series, error) {
 	if selection.Column == "" || t.find(selection.Column) >= 0 && (!t.isExport() || folded(selection.Column) == "value") {
 		return all, err
 	}
-	return slices.DeleteFunc(all, func(s Series) bool {
-		return s.Name != selection.Column && !slices.Contains(s.labels, selection.Column)
-	}), err
+	return keepNamed(all, selection.Column), err
+}
+
+// keepNamed keeps the series with a full name or a label.
+func keepNamed(all []Series, name string) []Series {
+	return slices.DeleteFunc(all, func(s Series) bool { return !strings.EqualFold(s.Name, name) && !slices.Contains(s.labels, name) })
 }
 
 func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
@@ -147,16 +168,21 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 		load = -1
 	}
 	var judged, labels []int
+	optional := []int{load}
 	for i, c := range t.columns {
 		switch {
 		case i == a.index || i == a.clock || i == load:
+		case i != only && i != by && (c.role == asideRole || c.role == dayRole):
 		case i == by, i != only && (t.isKey(i) || c.isText() && !c.isStamps()):
 			labels = append(labels, i)
-		case i == only, only < 0 && !c.isText() && !t.isIdentifier(i) && !isTimeWord(c.bare) && c.bare != "uptime":
+		case i == only, only < 0 && !c.isText() && !t.isIdentifier(i) && !t.isSecondTime(i):
 			judged = append(judged, i)
+			if c.limit != "" {
+				optional = append(optional, t.find(c.limit))
+			}
 		}
 	}
-	f, err := t.gather(a, judged, []int{load}, labels)
+	f, err := t.gather(a, judged, optional, labels)
 	if err != nil {
 		return nil, err
 	}
@@ -168,7 +194,7 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(keys) > 0 && by < 0 && !t.isPidstat() {
+	if len(keys) > 0 && by < 0 && !t.isPidstat() && (t.sheet == nil || !t.sheet.named) {
 		t.notef("split the rows into %d groups by %s; --by none keeps them together", len(groups), quoteAll(t.names(keys...)))
 	}
 	var all []Series
@@ -178,16 +204,11 @@ func (t *Table) columnSeries(a *axis, selection Selection) ([]Series, error) {
 			s := f.series(g, i, load)
 			s.labels = f.labelsOf(g, keys)
 			s.Name = strings.Join(append(slices.Clone(s.labels), t.columns[i].name), " ")
-			name := t.columns[i].name
-			if t.header == nil && slices.Contains(keys, i-1) {
-				if caption, ok := cutCaption(f.labels[i-1].at(g[0])); ok {
-					name, s.Name = caption, strings.Join(s.labels, " ")
-					if t.isFromProc(i, "") && !t.isFromProc(i, caption) { // a count among the sizes
-						s.Unit, s.Scale = units.Plain, 0
-					}
-				}
+			c := t.columns[i]
+			s.Falls = c.falls || (c.bare == "value" || strings.HasPrefix(c.name, "field ")) && fallsWithUse(s.Name)
+			if c.limit != "" {
+				s.Limit = f.lastLimit(g, t.find(c.limit))
 			}
-			s.Falls = fallsWithUse(name) || t.columns[i].bare == "value" && fallsWithUse(s.Name)
 			if len(s.Time) > 0 {
 				all = append(all, s)
 			}

@@ -1,6 +1,7 @@
 // Package seriesfile reads files of series and lifetimes as people and monitoring tools really save them.
 //
-// Read finds the encoding, separator and header, and knows nothing of time.
+// Read hands the output of a known tool to that tool's reader, in a tool_*.go file. In any
+// other text it finds the separator and the header.
 // Table.Series then finds the time axis and cuts the columns into series.
 // Whatever is skipped or assumed on the way is told in Table.Notes.
 package seriesfile
@@ -27,9 +28,12 @@ type Table struct {
 	text    string
 	format  Format
 	columns []column
-	// banner is the date in the last sysstat banner that was passed.
-	banner string
-	// others are the headers of further tables in the file, as sar -A writes them.
+	// sheet is nil unless a tool's reader wrote the table, and siblings are the others that it wrote.
+	sheet    *sheet
+	siblings []*Table
+	// ready are the series of a file that holds no table.
+	ready []Series
+	// others are the headers of further tables in the text, as sadf writes them.
 	others []row
 	marks  *markCounts
 	log    *noteLog
@@ -41,8 +45,21 @@ type column struct {
 	// bare is the name folded, without its unit.
 	bare    string
 	measure measure
+	role    role
+	falls   bool
+	// limit names the column that holds this one's limit, if there is one.
+	limit string
 	content
 }
+
+func newColumn(name string) column {
+	c := column{name: name, falls: fallsWithUse(name)}
+	c.bare, c.measure = nameUnit(withoutLimit(name))
+	return c
+}
+
+// withoutLimit cuts docker's "MEM USAGE / LIMIT" down to the part that is read.
+func withoutLimit(name string) string { return strings.TrimSuffix(name, " / LIMIT") }
 
 func (c column) isStamps() bool { return c.stamps > c.numbers && c.stamps >= c.words }
 
@@ -55,13 +72,14 @@ func Read(input io.Reader, format Format) (*Table, error) {
 		return nil, err
 	}
 	log := &noteLog{}
-	if isFreeLog(text) {
-		text, format.Separator = tabulateFree(text, log), '\t'
-	} else if (format.Separator == 0 || format.Separator == blanks) && hasTimesAbove(text) {
-		if text, err = timeEachLine(text, log); err != nil {
-			return nil, err
-		}
-		format.Separator = blanks
+	b := &book{log: log, byKey: map[string]*sheet{}}
+	if isJSON(text) {
+		return readJSON(text, b, format)
+	}
+	g := newToolLog(text)
+	if read := readerFor(g); read != nil && (format.Separator == 0 || format.Separator == blanks || g.startsWith(isNmonBanner)) {
+		read(g, b)
+		return b.table(format)
 	}
 	l, err := findLayout(text, format.Separator)
 	if err != nil {
@@ -76,14 +94,8 @@ func newTable(text string, l layout, format Format, log *noteLog) *Table {
 	for i := range t.columns {
 		c := &t.columns[i]
 		if i < len(l.header) {
-			c.name = strings.TrimLeft(l.header[i], "# ")
-		} else if l.header == nil {
-			c.name = l.captionOf(i)
+			*c = newColumn(strings.TrimLeft(l.header[i], "# "))
 		}
-		if i == 0 && l.stamped {
-			c.name = "time"
-		}
-		c.bare, c.measure = nameUnit(c.name)
 		if l.unitRow != nil && c.measure.scale == 0 {
 			c.measure = namedUnits[folded(l.unitRow[i])]
 		}
@@ -106,7 +118,7 @@ func newTable(text string, l layout, format Format, log *noteLog) *Table {
 
 // find returns the index of the column that a user means by a name or a number from 1, or -1.
 func (t *Table) find(name string) int {
-	key := folded(name)
+	key := folded(withoutLimit(name))
 	for _, matches := range []func(column) bool{
 		func(c column) bool { return c.name == name },
 		func(c column) bool { return key != "" && folded(c.name) == key },
@@ -127,11 +139,17 @@ func (t *Table) named(names ...string) int {
 	return slices.IndexFunc(t.columns, func(c column) bool { return slices.Contains(names, c.bare) })
 }
 
+// withRole returns the index of the first column that a tool's reader gave a role and filled, or -1.
+func (t *Table) withRole(r role) int {
+	return slices.IndexFunc(t.columns, func(c column) bool { return c.role == r && c.content != content{} })
+}
+
 // rows yields each data row, with a cell for every column, and notes the lines that it leaves out.
 // A row's cells last until the next.
 func (t *Table) rows(yield func(row) bool) {
-	for line := range strings.Lines(t.text[:min(t.body.offset, len(t.text))]) {
-		t.readBanner(line)
+	if t.sheet != nil {
+		t.sheetRows(yield)
+		return
 	}
 	// A digit in the last column of numbers marks a data row, without a look at the other cells.
 	probe := 0
@@ -183,10 +201,10 @@ const (
 
 func (t *Table) classify(r row) rowKind {
 	switch {
-	case t.readBanner(r.text), hasAnyPrefix(r.text, "procs -", "--procs-", "```"), t.unitRow != nil && slices.Equal(r.cells, t.unitRow):
+	case strings.HasPrefix(r.text, "```"), t.unitRow != nil && slices.Equal(r.cells, t.unitRow):
 		return remark
-	case strings.Contains(r.text, "LINUX RESTART"), strings.Contains(r.text, "LINUX-RESTART"):
-		t.log.skip(skip{what: "line", why: "marking a reboot, which the series run across"}, r.line, r.text)
+	case isRestartMark(r.text):
+		t.log.skip(skip{what: "line", why: restartNote}, r.line, r.text)
 		return remark
 	case t.sameHeader(r.cells, t.header):
 		return ownHeader
@@ -207,43 +225,14 @@ func (t *Table) sameHeader(a, b []string) bool {
 	if t.separator == blanks && len(a) == len(b)+1 {
 		a = joinDateAndTime(a)
 	}
-	if len(a) != len(b) {
-		return false
-	}
-	if t.stamped {
-		return len(a) > 1 && slices.Equal(a[1:], b[1:])
-	}
-	// vmstat heads its times with the zone's name, which changes in spring and autumn.
-	if last := len(a) - 1; t.isVmstat() && last == len(t.columns)-1 && t.columns[last].isStamps() {
-		return slices.Equal(a[:last], b[:last])
-	}
 	return slices.Equal(a, b)
 }
 
-// isOtherHeader knows a header by its having no numbers, and a time where this table's header has one.
+// isOtherHeader knows a header by its having no numbers, and a name in common with this table's.
 func (t *Table) isOtherHeader(r row) bool {
-	if t.header == nil {
-		return false
-	}
-	_, stamped := parseStamp(r.cells[0])
-	if t.stamped && !stamped || !t.stamped && !slices.ContainsFunc(r.cells, func(cell string) bool {
-		return cell != "" && slices.Contains(t.header, cell)
-	}) {
+	if !slices.ContainsFunc(r.cells, func(cell string) bool { return cell != "" && slices.Contains(t.header, cell) }) {
 		return false
 	}
 	c := contentOf(r.cells)
-	if t.stamped {
-		return c.numbers == 0 && c.words > 0 && c.words == len(r.cells)-1
-	}
 	return c.numbers+c.stamps == 0 && c.words > 1
-}
-
-func (t *Table) readBanner(line string) bool {
-	if !isBanner(line) {
-		return false
-	}
-	_, after, _ := strings.Cut(line, ")")
-	start, end := word(after, 0)
-	t.banner = after[start:end]
-	return true
 }

@@ -56,7 +56,11 @@ func (a *axis) readStamp(r row) (float64, bool) {
 			s.seconds /= 60
 		}
 	}
-	switch banner := a.table.banner; {
+	banner := ""
+	if a.day >= 0 {
+		banner = r.cells[a.day]
+	}
+	switch {
 	case !undated && (a.runs == nil || s.date != a.runs[len(a.runs)-1].date):
 		a.runs = append(a.runs, dateRun{len(a.seconds), s.date, cell})
 	case undated && banner != a.banner && (a.runs != nil || len(a.seconds) == 0):
@@ -142,8 +146,8 @@ func (a *axis) unwrapClock() {
 	if a.first.clock == 2 && !a.first.hourly {
 		stopwatch := a.options.Clock == "mm:ss"
 		if a.options.Clock == "" {
-			// pidstat itself always prints seconds, so two fields are what is left of them.
-			stopwatch = a.first.stopwatch || elapsed || a.table.isPidstat()
+			// pidstat and ps always print seconds, so two fields are what is left of them.
+			stopwatch = a.first.stopwatch || elapsed || a.table.isPidstat() || a.table.columns[a.index].name == "ELAPSED"
 			took, other := "hours and minutes", "mm:ss"
 			if stopwatch {
 				took, other = "minutes and seconds", "hh:mm"

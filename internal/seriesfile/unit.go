@@ -21,6 +21,8 @@ const (
 	mebibyte = 1 << 20
 )
 
+func sizeOf(bytes float64) measure { return measure{units.Bytes, bytes} }
+
 var percent = measure{units.Ratio, 0.01}
 
 // namedUnits are the units that a header may give, in lower case.
@@ -135,7 +137,7 @@ func fallsWithUse(name string) bool {
 		return false
 	}
 	return slices.ContainsFunc(parts, func(part string) bool {
-		for _, stem := range []string{"free", "avail", "available", "remaining", "headroom", "unused"} {
+		for _, stem := range []string{"free", "avail", "available", "remaining", "headroom", "unused", "usable"} {
 			if strings.HasSuffix(part, stem) && !strings.HasSuffix(part, "un"+stem) ||
 				hasAnyPrefix(part, stem+"mem", stem+"ram", stem+"swap", stem+"space") {
 				return true

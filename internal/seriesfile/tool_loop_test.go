@@ -15,7 +15,7 @@ var shellLogs = []form{
 		want: "field 2: 0=500 60=510", notes: "before the first time, on line 1",
 	},
 	{
-		name: "date, then ps", notes: "split the rows", want: "libvirtd 812 RSS: 0=500 60=510\nqemu 990 RSS: 0=70 60=71",
+		name: "date, then ps", notes: "split the rows", want: "libvirtd 812 RSS: 0=500 60=510 [1024 bytes]\nqemu 990 RSS: 0=70 60=71 [1024 bytes]",
 		input: firstDate + psHeader + "812 500 00:00:01 libvirtd\n990 70 00:00:09 qemu -m 512\n" +
 			secondDate + psHeader + "812 510 00:00:02 libvirtd\n990 71 00:00:11 qemu -m 512\n",
 	},
@@ -33,11 +33,11 @@ var shellLogs = []form{
 	},
 	{
 		name: "date, then meminfo", input: firstDate + "MemFree: 9 kB\nSlab: 1 kB\n" + secondDate + "MemFree: 8 kB\nSlab: 2 kB\n",
-		want: "MemFree: 0=9 60=8 [1024 bytes] falls\nSlab: 0=1 60=2 [1024 bytes]", notes: "split the rows",
+		want: "MemFree: 0=9 60=8 [1024 bytes] falls\nSlab: 0=1 60=2 [1024 bytes]",
 	},
 	{
 		name: "date, then a process's status", input: firstDate + "Name: ovs\nVmRSS: 9 kB\nThreads: 4\n" + secondDate + "VmRSS: 10 kB\nThreads: 4\n",
-		want: "VmRSS: 0=9 60=10 [1024 bytes]\nThreads: 0=4 60=4", notes: "split the rows\nno number after its caption",
+		want: "VmRSS: 0=9 60=10 [1024 bytes]\nThreads: 0=4 60=4",
 	},
 	{
 		name: "a caption on each line", input: "2026-03-14 10:00:00 MemAvailable: 9 kB\n2026-03-14 10:01:00 MemAvailable: 8 kB\n",

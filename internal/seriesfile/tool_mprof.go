@@ -1,0 +1,25 @@
+package seriesfile
+
+import "strings"
+
+func isMprofLine(l logLine) bool {
+	if !strings.HasPrefix(l.text, "MEM ") {
+		return false
+	}
+	cells := strings.Fields(l.text)
+	return len(cells) == 3 && contentOf(cells).numbers == 2 && epochIn(cells[2]) > 0
+}
+
+// readMprof reads the lines "MEM MiB time" of memory_profiler.
+func readMprof(g *toolLog, b *book) {
+	s, names := b.sheet(""), []string{"field 1", "field 2", "field 3"}
+	for l := range g.lines {
+		if l.time = ""; strings.HasPrefix(l.text, "MEM ") {
+			s.add(l, names, strings.Fields(l.text))
+		} else if !strings.HasPrefix(l.text, "CMDLINE ") {
+			b.skip(l, "other than MEM")
+		}
+	}
+	s.setBytes(mebibyte, "field 2")
+	s.setRole(timeRole, "field 3")
+}
