@@ -45,7 +45,7 @@ func newLocalMachine(config configs.Config) (*localMachine, error) {
 
 func (m *localMachine) reconfigure(config configs.Config) error {
 	if m.collector != nil && m.config.Sample == config.Sample && m.config.Libvirt == config.Libvirt &&
-		reflect.DeepEqual(m.config.Watch, config.Watch) {
+		m.config.Detect.WarmUp == config.Detect.WarmUp && reflect.DeepEqual(m.config.Watch, config.Watch) {
 		return nil
 	}
 	var client *libvirt.Client
@@ -56,7 +56,7 @@ func (m *localMachine) reconfigure(config configs.Config) error {
 		}
 	}
 	m.closeSources()
-	settings := collector.Settings{Interval: config.Sample.Interval.Duration, Units: m.units, Libvirt: client}
+	settings := collector.Settings{Interval: config.Sample.Interval.Duration, LongLived: config.Detect.WarmUp.Duration, Units: m.units, Libvirt: client}
 	for _, w := range config.Watch {
 		settings.Watches = append(settings.Watches, collector.Watch{
 			Name: w.Name, Unit: w.Unit, PIDFile: w.PIDFile, Process: w.Process, MemoryLimit: w.MemoryLimit.Bytes,

@@ -20,13 +20,15 @@ type Settings struct {
 	// Interval is the time between rounds.
 	Interval time.Duration
 	Watches  []Watch
+	// LongLived is how long something that no watch names must have run to become a target.
+	LongLived time.Duration
 	// Units is nil on a host without systemd.
 	Units UnitResolver
 	// Libvirt is nil if there is none to ask. The caller closes it.
 	Libvirt *libvirt.Client
 }
 
-// Watch names a service by one of Unit, PIDFile and Process.
+// Watch names a service by one of Unit, PIDFile and Process. Unit may be a pattern, for a service each.
 type Watch struct {
 	Name, Unit, PIDFile, Process string
 	// MemoryLimit is in bytes, or 0 for none.
@@ -43,19 +45,22 @@ const (
 	// Libvirt, systemd and QEMU together may hold up a round for this part of the interval.
 	timeoutShare = 5
 	maxTimeout   = time.Second
-	// A scan reads every process, and what else is costly and slow to change.
+	// A scan reads what is costly and slow to change.
 	roundsPerScan = 10
 	leastScanGap  = time.Second
 	mostScanGap   = 5 * time.Minute
+	// What ends sooner could never be judged.
+	leastRoundsLived = 8
 )
 
 // Collector reads every source, a round at a time.
 type Collector struct {
-	mu       sync.Mutex
-	interval time.Duration
-	timeout  time.Duration
-	now      func() time.Time
-	files    *files
+	mu        sync.Mutex
+	interval  time.Duration
+	timeout   time.Duration
+	longLived time.Duration
+	now       func() time.Time
+	files     *files
 
 	// life ends at Close, and the open questions with it.
 	life context.Context
@@ -80,6 +85,7 @@ func New(s Settings) *Collector {
 		files:    newFiles(s.ProcRoot, s.SysRoot),
 	}
 	c.timeout = min(c.interval/timeoutShare, maxTimeout)
+	c.longLived = max(s.LongLived, leastRoundsLived*c.interval)
 	c.life, c.end = context.WithCancel(context.Background())
 	c.hypervisor = newHypervisor(s.Libvirt)
 	c.services = newServices(s.Watches, s.Units)
@@ -105,6 +111,12 @@ type pass struct {
 	memory hostMemory
 	// explained holds the processes whose use is not the host's.
 	explained map[int]share
+	// deleted has each file on a local file system that only a service's descriptors keep.
+	deleted   []deletedFile
+	longLived time.Duration
+	// charges and numbers have the cgroups' files that this round has read.
+	charges map[string]charge
+	numbers map[string]answer[float64]
 }
 
 // Collect reads every source once. One that fails or hangs does not stop the others.
@@ -114,6 +126,8 @@ func (c *Collector) Collect(ctx context.Context) Round {
 	deadline, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	p := &pass{files: c.files, life: c.life, table: &c.table, deadline: deadline, now: c.now(), explained: map[int]share{}}
+	p.longLived, p.charges, p.numbers = c.longLived, map[string]charge{}, map[string]answer[float64]{}
+	c.table.begin()
 	if p.now.Sub(c.lastScan) >= min(max(roundsPerScan*c.interval, leastScanGap), mostScanGap) {
 		p.scan, c.lastScan = true, p.now
 	}

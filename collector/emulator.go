@@ -2,6 +2,8 @@ package collector
 
 import (
 	"cmp"
+	"errors"
+	"math"
 
 	"rejuvd/internal/units"
 )
@@ -14,6 +16,10 @@ type emulator struct {
 	tracked
 	qemuArguments
 	err error
+	cpu rate
+	// counting lists descriptors that are too many for a round, and counted is its last answer.
+	counting question[float64]
+	counted  float64
 
 	arguments  question[qemuArguments]
 	identified bool
@@ -64,11 +70,37 @@ func (e *emulator) addReadings(p *pass, target *Target, turn bool) (problem erro
 	default:
 		// Buffers and coroutine stacks follow the guest's I/O by tens of megabytes.
 		target.Readings = append(target.Readings,
-			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own.value, Limit: e.memoryLimit(p, e.own.value), Negligible: 32 * mib})
+			Reading{Signal: "memory", Unit: units.Bytes, Value: e.own.value, Limit: limitAt(e.own.value, e.limits.memoryRoom(p, e.footprint)), Negligible: 32 * mib})
 	}
 	problem = cmp.Or(problem, e.addDescriptors(p, target))
 	if cores, ok := e.cpu.update(e.cpuSeconds, p.now); ok {
 		target.Readings = append(target.Readings, contextReading("cpu", units.Ratio, cores))
 	}
 	return problem
+}
+
+// share counts the kernel's stacks and page tables for the process too.
+func (e *emulator) share() share {
+	return share{memory: e.footprint.private() + e.footprint.pageTables + e.threads*kernelStack, swapped: e.footprint.swapped}
+}
+
+// addDescriptors reads the descriptors, and takes them off the host's file handles.
+func (e *emulator) addDescriptors(p *pass, target *Target) error {
+	pid := e.PID
+	count, err := p.descriptors(pid, mostListedInRound)
+	if errors.Is(err, errTooManyToList) {
+		e.counting.ask(p.life, withOwnBuffer(p.files, func(f *files) (float64, error) { return f.descriptors(pid, math.MaxInt) }))
+		if a, ok := e.counting.take(p.deadline); ok && a.err == nil {
+			e.counted = a.value
+		}
+		count, err = max(e.counted, mostListedInRound), nil
+	}
+	if err != nil {
+		return missing("descriptors", err)
+	}
+	s := p.explained[pid]
+	s.descriptors = count
+	p.explained[pid] = s
+	target.Readings = append(target.Readings, countReading("descriptors", count, e.limits.descriptors))
+	return nil
 }

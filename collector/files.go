@@ -1,6 +1,7 @@
 package collector
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -112,27 +113,56 @@ func (f *files) read(path string) ([]byte, error) {
 	return nil, unreadable(path, unix.EFBIG)
 }
 
-// list returns the names in a folder.
-func (f *files) list(path string) ([]string, error) {
+// eachName visits the names in a folder until visit, which must not use f's buffer, returns false.
+func (f *files) eachName(path string, visit func(name string) bool) error {
 	fd, err := open(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer unix.Close(fd)
 	var names []string
-	entries := f.buffer[:cap(f.buffer)]
+	entries := f.buffer[:bufferSize]
 	for {
 		n, err := unix.ReadDirent(fd, entries)
 		switch {
 		case errors.Is(err, unix.EINTR):
+			continue
 		case err != nil:
-			return nil, unreadable(path, err)
+			return unreadable(path, err)
 		case n == 0:
-			return names, nil
-		default:
-			_, _, names = unix.ParseDirent(entries[:n], -1, names)
+			return nil
+		}
+		_, _, names = unix.ParseDirent(entries[:n], -1, names[:0])
+		for _, name := range names {
+			if !visit(name) {
+				return nil
+			}
 		}
 	}
+}
+
+// list returns the names in a folder.
+func (f *files) list(path string) (names []string, err error) {
+	err = f.eachName(path, func(name string) bool { names = append(names, name); return true })
+	return names, err
+}
+
+// eachLine is for files that may be too long to hold. visit must not use f's buffer.
+func (f *files) eachLine(path string, visit func(line []byte)) error {
+	if f.beforeRead != nil {
+		f.beforeRead(path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	lines := bufio.NewScanner(file)
+	lines.Buffer(f.buffer, longestFile)
+	for lines.Scan() {
+		visit(lines.Bytes())
+	}
+	return lines.Err()
 }
 
 // number reads a file that begins with one.

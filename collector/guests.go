@@ -23,7 +23,7 @@ const (
 )
 
 // guests follows every QEMU process, whoever started it, so that none counts as
-// the host's memory. Those that libvirt has named become targets.
+// the host's memory. Those that libvirt has named are guests.
 type guests struct {
 	emulators map[int]*emulator
 	known     map[guestRun]*guestState
@@ -68,6 +68,7 @@ func (g *guests) collect(p *pass, h *hypervisor) error {
 	}
 	g.known = known
 	g.noteUnlistedQEMUs(h)
+	g.collectUnmanaged(p, h)
 	if affected > 1 {
 		return fmt.Errorf("%w (and %d more)", problem, affected-1)
 	}
@@ -132,7 +133,7 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 	}
 
 	sampled := e.target(p, name)
-	err := e.addReadings(p, &sampled, (g.round+e.PID)%roundsPerWalk == 0)
+	err := e.addReadings(p, &sampled, g.isTurnOf(e))
 	sampled.Readings = append(sampled.Readings, inside...)
 	p.Targets = append(p.Targets, sampled)
 	if gone(err) || starting && errors.Is(err, errUnknownLayout) {
@@ -140,6 +141,8 @@ func (g *guests) collectGuest(p *pass, h *hypervisor, guest libvirt.Guest, state
 	}
 	return err
 }
+
+func (g *guests) isTurnOf(e *emulator) bool { return (g.round+e.PID)%roundsPerWalk == 0 }
 
 // balloonReadings gives the RAM that the guest cannot free. Moving the balloon
 // changes its size and what is usable alike, so their difference stays level,

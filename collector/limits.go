@@ -3,126 +3,119 @@ package collector
 import (
 	"math"
 	"path"
-	"slices"
-	"strings"
 )
 
 // noLimit and above is how the kernel writes "unlimited" where it must use a number.
 const noLimit = 1 << 60
 
-// limits are what confines one process. Numbers are 0 where there is no limit.
-type limits struct {
-	descriptors, addressSpace, data float64
-	// memory and tasks hold each enclosing cgroup that has such a limit.
-	memory, tasks []cgroupLimit
-	// unit is the systemd service that the process is in, if any.
-	unit string
-}
+// unlimited is the room under no limit.
+var unlimited = math.Inf(1)
 
-type cgroupLimit struct {
-	dir    string
-	limit  float64
-	legacy bool // cgroup v1
-}
-
-func (f *files) readLimits(pid int) (l limits) {
-	if text, err := f.read(f.pidPath(pid, "limits")); err == nil {
-		l.descriptors = keyed(text, "Max open files")
-		l.addressSpace = keyed(text, "Max address space")
-		l.data = keyed(text, "Max data size")
-	}
-	text, _ := f.read(f.pidPath(pid, "cgroup"))
-	root := f.sys + "/fs/cgroup"
-	for line := range strings.Lines(string(text)) {
-		parts := strings.SplitN(strings.TrimSuffix(line, "\n"), ":", 3)
-		// A group outside this cgroup namespace begins with "/..", and cannot be reached.
-		if len(parts) < 3 || !strings.HasPrefix(parts[2], "/") || strings.HasPrefix(parts[2], "/..") {
-			continue
-		}
-		controllers, group := strings.Split(parts[1], ","), path.Clean(parts[2])
-		if parts[1] == "" {
-			l.memory = append(l.memory, f.enclosing(root, group, "memory.max", false)...)
-			l.tasks = append(l.tasks, f.enclosing(root, group, "pids.max", false)...)
-		}
-		if slices.Contains(controllers, "memory") {
-			l.memory = append(l.memory, f.enclosing(root+"/"+parts[1], group, "memory.limit_in_bytes", true)...)
-		}
-		if slices.Contains(controllers, "pids") {
-			l.tasks = append(l.tasks, f.enclosing(root+"/"+parts[1], group, "pids.max", true)...)
-		}
-		if (parts[1] == "" || parts[1] == "name=systemd") && l.unit == "" {
-			l.unit = serviceOf(group)
-		}
-	}
-	return l
-}
-
-func serviceOf(group string) string {
-	for name := range strings.SplitSeq(group, "/") {
-		if strings.HasSuffix(name, ".service") {
-			return name
-		}
-	}
-	return ""
-}
-
-func (f *files) enclosing(root, group, file string, legacy bool) (found []cgroupLimit) {
-	for {
-		if limit, err := f.number(root + group + "/" + file); err == nil && limit < noLimit {
-			found = append(found, cgroupLimit{root + group, limit, legacy})
-		}
-		if group == "/" {
-			return found
-		}
-		group = path.Dir(group)
-	}
-}
-
-// memoryLimit is the value at which a signal that is now at value would meet
-// the nearest of the process's limits or exhaust the host. It is 0 if none is known.
-func (t *tracked) memoryLimit(p *pass, value float64) float64 {
-	room := math.Inf(1)
-	if p.memory.total > 0 {
-		room = p.memory.headroom
-	}
-	if t.limits.addressSpace > 0 {
-		room = min(room, t.limits.addressSpace-t.footprint.addressSpace)
-	}
-	if t.limits.data > 0 {
-		room = min(room, t.limits.data-t.footprint.data)
-	}
-	for _, group := range t.limits.memory {
-		room = min(room, group.limit-max(p.pinnedMemory(group), t.footprint.anonymous))
-	}
-	if math.IsInf(room, 1) {
+// limitAt is the value at which a signal has used up its room, or 0 if there is no such value.
+func limitAt(value, room float64) float64 {
+	if room == unlimited {
 		return 0
 	}
 	return value + max(0, room)
 }
 
-// pinnedMemory is a cgroup's use less the caches that it would drop at its limit.
-func (f *files) pinnedMemory(group cgroupLimit) float64 {
-	text, err := f.read(group.dir + "/memory.stat")
-	if err != nil {
-		return 0
+// roomUnder takes a limit of 0 for none.
+func roomUnder(limit, used float64) float64 {
+	if limit == 0 {
+		return unlimited
 	}
-	if group.legacy {
-		// Version 1 does not say how much of its kernel memory is cache.
-		return keyed(text, "total_rss") + keyed(text, "total_shmem")
-	}
-	caches := keyed(text, "active_file") + keyed(text, "inactive_file") + keyed(text, "slab_reclaimable")
-	used, _ := f.number(group.dir + "/memory.current")
-	return used - caches
+	return limit - used
 }
 
-func (t *tracked) threadLimit(p *pass) float64 {
-	limit, _ := p.number(p.proc + "/sys/kernel/threads-max")
-	for _, group := range t.limits.tasks {
-		current, _ := p.number(group.dir + "/pids.current")
-		own := max(t.threads, group.limit-max(0, current-t.threads))
-		if limit == 0 || own < limit {
-			limit = own
+// limits are what confines one process. Numbers are 0 where there is no limit.
+type limits struct {
+	descriptors, addressSpace, data, userTasks float64
+	cgroup                                     *cgroup
+}
+
+func (p *pass) readLimits(pid int) limits {
+	l := limits{cgroup: p.cgroupOf(pid)}
+	if text, err := p.read(p.pidPath(pid, "limits")); err == nil {
+		l.descriptors, l.userTasks = keyed(text, "Max open files"), keyed(text, "Max processes")
+		l.addressSpace, l.data = keyed(text, "Max address space"), keyed(text, "Max data size")
+	}
+	return l
+}
+
+// kernelLimits are the sysctls that bind services. They are read in scans.
+type kernelLimits struct{ tasks, mappings, watches float64 }
+
+func (f *files) readKernelLimits() kernelLimits {
+	sysctl := func(name string) float64 { value, _ := f.number(f.proc + "/sys/" + name); return value }
+	return kernelLimits{
+		tasks:    limitAt(0, min(roomUnder(sysctl("kernel/threads-max"), 0), roomUnder(sysctl("kernel/pid_max"), 0))),
+		mappings: sysctl("vm/max_map_count"), watches: sysctl("fs/inotify/max_user_watches"),
+	}
+}
+
+type cgroupLimit struct {
+	dir   string
+	limit float64
+}
+
+func (g *cgroup) readLimits(p *pass) {
+	if g.scan == p.table.scans {
+		return
+	}
+	g.scan, g.taskLimits = p.table.scans, p.enclosing(g.tasks, "pids.max")
+	if g.memory.legacy {
+		g.memoryLimits = p.enclosing(g.memory, "memory.limit_in_bytes")
+	} else {
+		// Above memory.high a group is throttled to a standstill.
+		g.memoryLimits = append(p.enclosing(g.memory, "memory.max"), p.enclosing(g.memory, "memory.high")...)
+	}
+}
+
+func (p *pass) enclosing(h hierarchy, file string) (found []cgroupLimit) {
+	for group := h.group; group != ""; group = path.Dir(group) {
+		if limit, err := p.numberOnce(h.mount + group + "/" + file); err == nil && limit < noLimit {
+			found = append(found, cgroupLimit{h.mount + group, limit})
+		}
+		if group == "/" {
+			break
 		}
 	}
-	return limit
+	return found
+}
+
+// numberOnce is number for the files of a slice, which all of its units ask for.
+func (p *pass) numberOnce(path string) (float64, error) {
+	a, read := p.numbers[path]
+	if !read {
+		a.value, a.err = p.number(path)
+		p.numbers[path] = a
+	}
+	return a.value, a.err
+}
+
+// memoryRoom is what a process could still take before it meets the nearest of its limits, or exhausts the host.
+func (l limits) memoryRoom(p *pass, used footprint) float64 {
+	room := min(roomUnder(l.addressSpace, used.addressSpace), roomUnder(l.data, used.data))
+	if p.memory.total > 0 {
+		room = min(room, p.memory.headroom)
+	}
+	l.cgroup.readLimits(p)
+	for _, group := range l.cgroup.memoryLimits {
+		room = min(room, group.limit-max(p.chargeOf(group.dir, l.cgroup.memory.legacy).pinned, used.anonymous))
+	}
+	return room
+}
+
+// taskRoom is how many more threads or children a process of a user could start.
+func (l limits) taskRoom(p *pass, user uint32) float64 {
+	room := roomUnder(p.table.limits.tasks, p.table.tasks())
+	if user != 0 {
+		room = min(room, roomUnder(l.userTasks, p.table.users[user].tasks))
+	}
+	l.cgroup.readLimits(p)
+	for _, group := range l.cgroup.taskLimits {
+		current, _ := p.numberOnce(group.dir + "/pids.current")
+		room = min(room, group.limit-current)
+	}
+	return room
 }

@@ -17,6 +17,7 @@ import (
 type stat struct {
 	Process
 	dead, kernelThread bool
+	parent, group      int
 	cpuSeconds         float64
 	threads            float64
 	// image tells one execution from the next by its randomised addresses. It is
@@ -41,6 +42,12 @@ func parseStat(text []byte) (s stat, ok bool) {
 		case 26, 28, 47: // where the code, the stack and the heap begin
 			loaded = loaded || field == 26 && string(w) != "0"
 			image = crc32.Update(image, crc32.IEEETable, w)
+		case 4, 5: // the group is -1 in a process that is being reaped
+			if id, _ := strconv.Atoi(string(w)); field == 4 {
+				s.parent = id
+			} else {
+				s.group = id
+			}
 		case 9, 14, 15, 20, 22:
 			n, err := strconv.ParseUint(string(w), 10, 64)
 			if err != nil {
@@ -66,6 +73,14 @@ func parseStat(text []byte) (s stat, ok bool) {
 
 // stat fails with an error that satisfies gone for a zombie too.
 func (f *files) stat(pid int) (stat, error) {
+	s, err := f.statEvenIfDead(pid)
+	if err == nil && s.dead {
+		return stat{}, unix.ESRCH
+	}
+	return s, err
+}
+
+func (f *files) statEvenIfDead(pid int) (stat, error) {
 	path := f.pidPath(pid, "stat")
 	text, err := f.read(path)
 	if err != nil {
@@ -74,9 +89,6 @@ func (f *files) stat(pid int) (stat, error) {
 	s, ok := parseStat(text)
 	if !ok {
 		return stat{}, malformed(path)
-	}
-	if s.dead {
-		return stat{}, unreadable(path, unix.ESRCH)
 	}
 	s.PID = pid
 	return s, nil
@@ -131,29 +143,63 @@ type footprint struct {
 // private stays level when a leak is swapped out.
 func (m footprint) private() float64 { return m.anonymous + m.swapped }
 
-func (f *files) footprint(pid int) (footprint, error) {
+// status is what /proc/PID/status says.
+type status struct {
+	footprint
+	user uint32
+	// innerPID is its id in its own pid namespace, or 0 if that is ours.
+	innerPID int
+	// wakeups counts the times that its first thread has waited for something.
+	wakeups float64
+}
+
+func parseStatus(text []byte) (s status, ok bool) {
+	size := func(key string) float64 { return keyed(text, key) * kib }
+	s.footprint = footprint{
+		anonymous: size("RssAnon:"), swapped: size("VmSwap:"), shared: size("RssShmem:"), pageTables: size("VmPTE:"),
+		addressSpace: size("VmSize:"), data: size("VmData:"),
+	}
+	s.user, s.wakeups = uint32(keyed(text, "Uid:")), keyed(text, "voluntary_ctxt_switches:")
+	if ids := after(text, "NSpid:"); word(ids, 1) != nil {
+		s.innerPID, _ = strconv.Atoi(string(ids[bytes.LastIndexAny(ids, " \t")+1:]))
+	}
+	return s, after(text, "RssAnon:") != nil
+}
+
+func (f *files) status(pid int) (status, error) {
 	path := f.pidPath(pid, "status")
 	text, err := f.read(path)
 	if err != nil {
-		return footprint{}, err
+		return status{}, err
 	}
-	if after(text, "RssAnon:") == nil {
-		return footprint{}, unreadable(path, unix.ESRCH) // it is exiting, and has given up its memory
+	s, ok := parseStatus(text)
+	if !ok {
+		return status{}, unreadable(path, unix.ESRCH) // it is exiting, and has given up its memory
 	}
-	size := func(key string) float64 { return keyed(text, key) * kib }
-	return footprint{
-		anonymous: size("RssAnon:"), swapped: size("VmSwap:"), shared: size("RssShmem:"), pageTables: size("VmPTE:"),
-		addressSpace: size("VmSize:"), data: size("VmData:"),
-	}, nil
+	return s, nil
 }
 
-func (f *files) descriptors(pid int) (float64, error) {
+func (f *files) footprint(pid int) (footprint, error) {
+	s, err := f.status(pid)
+	return s.footprint, err
+}
+
+// mostListedInRound bounds the descriptors of one process that a round lists, where it cannot ask for their count.
+const mostListedInRound = 2048
+
+var errTooManyToList = errors.New("there are too many to list within a round")
+
+func (f *files) descriptors(pid, most int) (float64, error) {
 	path := f.pidPath(pid, "fd")
 	// Since Linux 6.2 the folder's size is the count, and any user may ask for it.
 	var info unix.Stat_t
 	if f.realProc && unix.Stat(path, &info) == nil && info.Size > 0 {
 		return float64(info.Size), nil
 	}
-	names, err := f.list(path)
-	return float64(len(names)), err
+	count := 0
+	err := f.eachName(path, func(string) bool { count++; return count <= most })
+	if count > most {
+		return 0, errTooManyToList
+	}
+	return float64(count), err
 }

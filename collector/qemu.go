@@ -8,20 +8,28 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"rejuvd/internal/qemu"
 )
 
 type qemuArguments struct {
 	uuid string
 	// ram is the guest's at its start, in bytes.
-	ram uint64
+	ram  uint64
+	name string
+	// isMachine is false of a probe of QEMU's features. byLibvirt is true of a name in libvirt's form.
+	isMachine, byLibvirt bool
 }
 
 func parseQEMUArguments(cmdline []byte) (a qemuArguments) {
 	previous := ""
-	for argument := range strings.SplitSeq(string(cmdline), "\x00") {
+	arguments := strings.Split(string(cmdline), "\x00")
+	machine, isMachine := qemu.ParseArguments(arguments)
+	a.uuid, a.name, a.isMachine = strings.Clone(machine.UUID), strings.Clone(machine.Name), isMachine
+	for _, argument := range arguments {
 		switch previous {
-		case "-uuid":
-			a.uuid = strings.ToLower(argument)
+		case "-name":
+			a.byLibvirt = strings.HasPrefix(argument, "guest=")
 		case "-m":
 			size, _, _ := strings.Cut(strings.TrimPrefix(argument, "size="), ",")
 			unit := uint64(mib)

@@ -46,6 +46,8 @@ type Target struct {
 	Answered, Silent bool
 	// Unlisted is set for what is watched only because it runs. It is never acted on.
 	Unlisted bool
+	// Pattern is that of the watch which stands for this unit among others, if one does.
+	Pattern string
 }
 
 // Process identifies a process even where its id is reused.

@@ -7,20 +7,30 @@ import (
 	"slices"
 
 	"rejuvd/internal/target"
-	"rejuvd/internal/units"
+	"rejuvd/internal/unitname"
 )
 
-// services follows the watched services and the virtualization daemons.
+// services follows the watched services, the virtualization daemons, and all else that runs.
 type services struct {
 	resolver   UnitResolver
 	watched    []*service
 	discovered map[string]*service
+	// patterns are the watches that stand for many units.
+	patterns []Watch
+	// sheets are those of the services that are neither watched by name nor discovered.
+	sheets     map[target.ID]*sheet
+	inspectors *inspectors
 }
 
 type service struct {
 	tracked
 	watch   Watch
 	running bool
+	// members is nil unless it runs in this round.
+	members *members
+	// mainOf is the unit whose main process it is, if any.
+	mainOf string
+	sheet  *sheet
 
 	lookup unitLookup
 	// answered is set if the lookup's answer came in this round.
@@ -30,9 +40,13 @@ type service struct {
 }
 
 func newServices(watches []Watch, resolver UnitResolver) services {
-	all := services{resolver: resolver, discovered: map[string]*service{}}
+	all := services{resolver: resolver, inspectors: &inspectors{}}
 	for _, w := range watches {
-		all.watched = append(all.watched, &service{watch: w})
+		if unitname.IsPattern(w.Unit) {
+			all.patterns = append(all.patterns, w)
+		} else {
+			all.watched = append(all.watched, &service{watch: w})
+		}
 	}
 	return all
 }
@@ -53,17 +67,32 @@ func (all *services) awaitUnits(p *pass) {
 }
 
 func (all *services) collect(p *pass, h *hypervisor) {
+	c := newCensus(p.table)
 	for _, s := range all.watched {
 		p.source("watch:"+s.watch.Name, func() error {
 			process, err := s.locate(p, all.resolver, h.last.ListenerPID)
-			return all.read(p, h, s, process, err)
+			return all.follow(p, c, s, process, err)
 		})
 	}
-	p.source("daemons", func() error { return all.discover(p, h) })
+	p.source("daemons", func() error { return all.discover(p, c, h) })
+	p.source("services", func() error {
+		all.inspectors.takeResults(p.table)
+		c.count()
+		for _, s := range all.watched {
+			s.report(p, h)
+		}
+		for _, command := range slices.Sorted(maps.Keys(all.discovered)) {
+			all.discovered[command].report(p, h)
+		}
+		all.collectOthers(p, c)
+		p.deleted = distinctFiles(p.deleted)
+		all.inspectors.start(p)
+		return nil
+	})
 }
 
 // discover says nothing of a daemon that has gone: one that a socket activates exits when idle.
-func (all *services) discover(p *pass, h *hypervisor) error {
+func (all *services) discover(p *pass, c *census, h *hypervisor) error {
 	candidates := map[string][]Process{}
 	for _, process := range p.table.matching(isVirtualizationDaemon) {
 		candidates[process.Command] = append(candidates[process.Command], process)
@@ -76,12 +105,12 @@ func (all *services) discover(p *pass, h *hypervisor) error {
 			s = &service{watch: Watch{Name: command}}
 		}
 		process := p.choose(candidates[command], s.Process, h.last.ListenerPID)
-		_, watched := p.explained[process.PID]
-		if process.PID == 0 || watched || slices.ContainsFunc(all.watched, func(s *service) bool { return s.covers(command) }) {
+		covered := func(s *service) bool { return s.running && s.PID == process.PID || s.covers(command) }
+		if process.PID == 0 || slices.ContainsFunc(all.watched, covered) {
 			continue
 		}
 		found[command] = s
-		if err := all.read(p, h, s, process, nil); err != nil {
+		if err := all.follow(p, c, s, process, nil); err != nil {
 			problems = append(problems, fmt.Errorf("%s: %w", command, err))
 		}
 	}
@@ -89,9 +118,10 @@ func (all *services) discover(p *pass, h *hypervisor) error {
 	return errors.Join(problems...)
 }
 
-// read adds a service to the round, given what locating it came to.
-func (all *services) read(p *pass, h *hypervisor, s *service, process Process, err error) error {
+// follow reads a service's main process, given what locating it came to, and claims its members.
+func (all *services) follow(p *pass, c *census, s *service, process Process, err error) error {
 	name := target.Service.Named(s.watch.Name).String()
+	s.members = nil
 	if err == nil {
 		if err = s.update(p, process); gone(err) {
 			s.running = false
@@ -107,70 +137,63 @@ func (all *services) read(p *pass, h *hypervisor, s *service, process Process, e
 		}
 		return err
 	}
-	if _, counted := p.explained[s.PID]; !counted {
-		p.explained[s.PID] = s.share()
+	main := p.table.entry(s.PID)
+	p.table.reread(p, main)
+	if main.ignored || !main.same(s.Process) {
+		p.Unread = append(p.Unread, name)
+		return nil
 	}
+	main.limits, s.mainOf = s.limits, s.unit(p, all.resolver)
+	s.members = c.claim(main, s.mainOf != "")
+	if err := main.descriptorsErr; err != nil && !gone(err) && !errors.Is(err, errTooManyToList) {
+		return missing("descriptors", err)
+	}
+	return nil
+}
 
-	sampled := s.target(p, name)
-	sampled.Unit = s.unit(p, all.resolver)
-	sampled.Readings = append(sampled.Readings, s.memoryReading(p))
-	if err = s.addDescriptors(p, &sampled); gone(err) {
-		err = nil
+// mostReadAtOnce bounds the members of a watched service that are read in every round. Others keep their own pace.
+const mostReadAtOnce = 32
+
+// report adds a service to the round, if it runs.
+func (s *service) report(p *pass, h *hypervisor) {
+	m, id := s.members, target.Service.Named(s.watch.Name)
+	if m == nil {
+		return
 	}
-	sampled.Readings = append(sampled.Readings, countReading("threads", s.threads, s.threadLimit(p)))
-	sampled.Readings = append(sampled.Readings, s.cpuReadings(p, h)...)
+	for _, e := range m.processes[:min(len(m.processes), mostReadAtOnce)] {
+		p.table.reread(p, e)
+	}
+	m.processes = slices.DeleteFunc(m.processes, func(e *tableEntry) bool { return e.ignored })
+	sampled := s.target(p, id.String())
+	s.sheet = renewed(s.sheet, sampled.Instance)
+	s.sheet.memoryLimit = s.watch.MemoryLimit
+	s.sheet.fill(p, m)
+	s.sheet.explain(p, m, id)
+
+	sampled.Unit, sampled.Readings = s.mainOf, slices.Concat(s.sheet.readings, s.sheet.cpuReadings(p, m, h))
 	sampled.Answered, sampled.Silent = h.answered && h.serves(s.Process), h.silent && h.serves(s.Process)
 	if sampled.Answered {
 		sampled.Readings = append(sampled.Readings, h.responseReading())
 	}
 	p.Targets = append(p.Targets, sampled)
-	return err
 }
 
 // unit asks systemd before it names one: a process that merely runs inside a
 // service, as a child of cron does, must not get that service restarted.
 func (s *service) unit(p *pass, resolver UnitResolver) string {
-	if s.watch.Unit != "" || resolver == nil || s.limits.unit == "" {
+	around := s.limits.cgroup.owner.unit
+	if s.watch.Unit != "" || resolver == nil || around == "" {
 		return s.watch.Unit
 	}
 	s.lookup.await(p)
-	confirmed := func() bool { return s.lookup.unit == s.limits.unit && s.lookup.answer == answer[int]{value: s.PID} }
+	confirmed := func() bool { return s.lookup.unit == around && s.lookup.answer == answer[int]{value: s.PID} }
 	if !s.checked.same(s.Process) || !confirmed() && (p.scan || s.runTime(p) <= settlingTime) {
 		s.checked = s.Process
-		s.lookup.ask(p, resolver, s.limits.unit)
+		s.lookup.ask(p, resolver, around)
 		s.lookup.await(p)
 	}
 	if confirmed() {
-		return s.limits.unit
+		return around
 	}
 	return ""
-}
-
-func (s *service) memoryReading(p *pass) Reading {
-	value := s.footprint.private()
-	limit := s.memoryLimit(p, value)
-	if configured := s.watch.MemoryLimit; configured > 0 && (limit == 0 || configured < limit) {
-		limit = configured
-	}
-	// An allocator keeps some megabytes back. Under a tight limit, less matters.
-	negligible := float64(8 * mib)
-	if limit > 0 {
-		negligible = min(negligible, max(mib, limit/100))
-	}
-	return Reading{Signal: "memory", Unit: units.Bytes, Value: value, Limit: limit, Negligible: negligible}
-}
-
-// cpuReadings judges CPU only where the load is known: a virtualization
-// daemon works for the host and for each guest.
-func (s *service) cpuReadings(p *pass, h *hypervisor) []Reading {
-	cores, ok := s.cpu.update(s.cpuSeconds, p.now)
-	if !ok {
-		return nil
-	}
-	readings := []Reading{contextReading("cpu", units.Ratio, cores)}
-	if isVirtualizationDaemon(s.Command) && p.Guests != nil {
-		load := float64(1 + len(h.last.Guests))
-		readings = append(readings, Reading{Signal: "cpu_per_load", Unit: units.Ratio, Value: cores / load, Negligible: 0.05})
-	}
-	return readings
 }

@@ -18,7 +18,6 @@ type tracked struct {
 	limits    limits
 	// executed is the uptime at which it was seen to re-execute, or 0.
 	executed time.Duration
-	cpu      rate
 }
 
 // update reads the process. Its error satisfies gone once the process has ended.
@@ -52,13 +51,17 @@ func (t *tracked) runTime(p *pass) time.Duration {
 }
 
 func (t *tracked) target(p *pass, name string) Target {
-	return Target{
-		Name: name, Process: t.Process, Age: t.runTime(p),
-		Instance: fmt.Sprintf("%s/%d/%d/%x", p.bootID, t.PID, t.StartTicks, t.image),
-	}
+	return Target{Name: name, Process: t.Process, Age: t.runTime(p), Instance: t.instance(p)}
 }
 
-// share is what a process takes of the host's totals.
+func (s stat) instance(p *pass) string {
+	return fmt.Sprintf("%s/%d/%d/%x", p.bootID, s.PID, s.StartTicks, s.image)
+}
+
+// kernelStack is the size of each thread's.
+const kernelStack = 16 * kib
+
+// share is what a guest or a service takes of the host's totals.
 type share struct {
 	memory, swapped, descriptors float64
 	// shared is not in memory: shared pages that it maps, memfds, and deleted files on a tmpfs.
@@ -66,25 +69,6 @@ type share struct {
 	// pageTables and kernel are in memory. The latter is the rest of its cgroup's unreclaimable kernel memory.
 	pageTables, kernel float64
 	guest              bool
-}
-
-// share counts the kernel's stacks and page tables for the process too.
-func (t *tracked) share() share {
-	const kernelStack = 16 * kib
-	return share{memory: t.footprint.private() + t.footprint.pageTables + t.threads*kernelStack, swapped: t.footprint.swapped}
-}
-
-// addDescriptors reads the descriptors, and takes them off the host's file handles.
-func (t *tracked) addDescriptors(p *pass, target *Target) error {
-	count, err := p.descriptors(t.PID)
-	if err != nil {
-		return missing("descriptors", err)
-	}
-	s := p.explained[t.PID]
-	s.descriptors = count
-	p.explained[t.PID] = s
-	target.Readings = append(target.Readings, countReading("descriptors", count, t.limits.descriptors))
-	return nil
 }
 
 // countReading is for descriptors and threads, where a pool or a few clients

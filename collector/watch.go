@@ -1,14 +1,9 @@
 package collector
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
-	"time"
 )
 
 // notRunning says why a service is known to have no process.
@@ -61,47 +56,6 @@ func (s *service) locateUnit(p *pass, resolver UnitResolver) (Process, error) {
 		return Process{}, notRunning(fmt.Sprintf("unit %q has no main process", s.watch.Unit))
 	}
 	return Process{}, errChanging
-}
-
-func (s *service) locatePIDFile(p *pass) (Process, error) {
-	path := s.watch.PIDFile
-	text, err := p.read(path)
-	pid, parseErr := strconv.Atoi(string(word(text, 0)))
-	if err != nil || parseErr != nil || pid <= 0 {
-		switch {
-		case s.alive(p): // the file is being rewritten, or was cleaned away
-			return s.Process, nil
-		case gone(err):
-			return Process{}, notRunning(path + " does not exist")
-		case err != nil:
-			return Process{}, missing("signals", err)
-		case len(bytes.TrimSpace(text)) == 0:
-			return Process{}, notRunning(path + " is empty")
-		}
-		return Process{}, fmt.Errorf("%s does not begin with a process id; check pid_file", path)
-	}
-	found, err := p.stat(pid)
-	switch {
-	case gone(err):
-		return Process{}, notRunning(fmt.Sprintf("the process in %s has ended", path))
-	case err != nil:
-		return Process{}, missing("signals", err)
-	case !s.same(found.Process) && s.outdates(p, found.Process):
-		return Process{}, notRunning(fmt.Sprintf("%s is older than process %d, which only reuses the id", path, pid))
-	}
-	return found.Process, nil
-}
-
-// outdates reports whether process began after the pid file was written. A step
-// of the wall clock can make it seem so, hence one of the expected name passes.
-func (s *service) outdates(p *pass, process Process) bool {
-	const slack = 2 * time.Second
-	file := strings.TrimSuffix(filepath.Base(s.watch.PIDFile), ".pid")
-	if c := process.Command; c == commandOf(file) || c == commandOf(s.watch.Name) {
-		return false
-	}
-	info, err := os.Stat(s.watch.PIDFile)
-	return err == nil && p.now.Add(-process.age(p.uptime)).After(info.ModTime().Add(slack))
 }
 
 func (s *service) alive(p *pass) bool {

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"rejuvd/internal/unitname"
 )
 
 var watchName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]*$`)
@@ -108,6 +110,10 @@ func (w Watch) validate(f *faults, table string) {
 		"a watch is named %q; give it a name of up to 64 letters, digits and . _ @ -, with no spaces", w.Name)
 	ways := slices.DeleteFunc([]string{w.Unit, w.PIDFile, w.Process}, func(s string) bool { return s == "" })
 	f.unless(len(ways) == 1, table, "watch %q needs exactly one of unit, pid_file and process", w.Name)
+	if unitname.IsPattern(w.Unit) {
+		f.unless(unitname.Valid(w.Unit), table+".unit", `watch %q has the pattern %q, which cannot be read; write it like "web-*.service"`, w.Name, w.Unit)
+		f.unless(w.Restart == nil, table+".restart", "watch %q stands for many units, which one command cannot restart; leave restart out", w.Name)
+	}
 	f.path(table+".pid_file", w.PIDFile)
 	f.unless(w.MemoryLimit.Bytes == 0 || w.MemoryLimit.Bytes >= 64<<10, table+".memory_limit",
 		`watch %q has a memory_limit of %g bytes; add a unit, like "2GiB"`, w.Name, w.MemoryLimit.Bytes)

@@ -7,11 +7,13 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 
 	"rejuvd/agent/internal/comeback"
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/internal/target"
+	"rejuvd/internal/unitname"
 	"rejuvd/systemd"
 )
 
@@ -128,6 +130,10 @@ func (e *exam) checkWatches(ctx context.Context, n note) {
 
 func (e *exam) checkWatch(ctx context.Context, n note, watch configs.Watch, round collector.Round) {
 	service := target.Service.Named(watch.Name).String()
+	if unitname.IsPattern(watch.Unit) {
+		checkPattern(n, watch, round)
+		return
+	}
 	if watch.Unit != "" {
 		if _, err := e.units.MainPID(ctx, watch.Unit); errors.Is(err, systemd.ErrAbsent) {
 			n.add(Problem, service+" is watched by its unit, but "+err.Error(), "watch it by pid_file or process")
@@ -153,4 +159,18 @@ func (e *exam) checkWatch(ctx context.Context, n note, watch configs.Watch, roun
 	default:
 		e.denied(n, Warning, service+" is "+problem, "start it, or correct its [[watch]]")
 	}
+}
+
+func checkPattern(n note, watch configs.Watch, round collector.Round) {
+	var matched []string
+	for _, t := range round.Targets {
+		if t.Pattern == watch.Unit {
+			matched = append(matched, t.Unit)
+		}
+	}
+	if len(matched) == 0 {
+		n.add(Warning, "no running unit matches "+watch.Unit, "compare its [[watch]] with `systemctl list-units`")
+		return
+	}
+	n.ok("%s matches %s", watch.Unit, strings.Join(matched, ", "))
 }

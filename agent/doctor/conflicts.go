@@ -7,6 +7,7 @@ import (
 
 	"rejuvd/agent/runbook"
 	"rejuvd/configs"
+	"rejuvd/internal/unitname"
 )
 
 const guestsUnit = "libvirt-guests.service"
@@ -76,7 +77,7 @@ func (e *exam) restartable(running []string) (units []string) {
 	for _, watch := range e.config.Watch {
 		// These two re-execute themselves, and are never restarted.
 		reexecutes := strings.HasPrefix(watch.Unit, "virtlogd") || strings.HasPrefix(watch.Unit, "virtlockd")
-		if watch.Unit != "" && len(watch.Restart) == 0 && !watch.ReportOnly && !reexecutes {
+		if watch.Unit != "" && !unitname.IsPattern(watch.Unit) && len(watch.Restart) == 0 && !watch.ReportOnly && !reexecutes {
 			units = append(units, watch.Unit)
 		}
 	}

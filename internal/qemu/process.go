@@ -49,7 +49,7 @@ func Processes(proc string) (found []Process, err error) {
 			continue
 		}
 		arguments, _ := p.CmdLine()
-		if process, isMachine := parseArguments(arguments); isMachine {
+		if process, isMachine := ParseArguments(arguments); isMachine {
 			process.PID = p.PID
 			found = append(found, process)
 		}
@@ -57,8 +57,8 @@ func Processes(proc string) (found []Process, err error) {
 	return found, err
 }
 
-// parseArguments passes over kernel threads and zombies, which have none, and over libvirt's probes of QEMU's features.
-func parseArguments(arguments []string) (p Process, isMachine bool) {
+// ParseArguments passes over kernel threads and zombies, which have none, and over libvirt's probes of QEMU's features.
+func ParseArguments(arguments []string) (p Process, isMachine bool) {
 	for i := 1; i < len(arguments); i++ {
 		value, _, _ := strings.Cut(arguments[i], ",")
 		switch strings.TrimLeft(arguments[i-1], "-") {

@@ -102,7 +102,7 @@ func FuzzSettings(f *testing.F) {
 func FuzzArguments(f *testing.F) {
 	f.Add("qemu -name guest=a,b -uuid 1 -M none")
 	f.Fuzz(func(t *testing.T, text string) {
-		if got, _ := parseArguments(strings.Fields(text)); !strings.Contains(text, got.Name) {
+		if got, _ := ParseArguments(strings.Fields(text)); !strings.Contains(text, got.Name) {
 			t.Errorf("got %+v", got)
 		}
 	})

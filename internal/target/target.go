@@ -22,6 +22,9 @@ const (
 	QEMU      Kind = "qemu"
 )
 
+// Client is the address of another machine that holds connections. It is only ever blamed.
+const Client Kind = "client"
+
 // ID is one target. Its text, such as "guest:db", is what the API and the journal hold.
 type ID struct {
 	Kind Kind

@@ -98,7 +98,7 @@ func BusyWith(action store.Action) string {
 func noSuchTarget(id target.ID, facts Facts) error {
 	if id.Kind == target.Guest && facts.Found.Round.GuestsUnknown {
 		return refusal(id, "libvirt does not answer; `rejuvd status` says why")
-	} else if _, watched := WatchOf(id, facts.Config); watched {
+	} else if _, watched := WatchOf(&tracker.Target{ID: id}, facts.Config); watched {
 		return refusal(id, "it is not running; `rejuvd status` says what is missing")
 	}
 	message := fmt.Sprintf("there is no target %q; `rejuvd status` lists them", id)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/internal/target"
+	"rejuvd/internal/unitname"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
 )
@@ -31,12 +33,15 @@ type restart struct {
 }
 
 func newRestart(order Order, facts Facts) (Remedy, error) {
+	t := cmp.Or(facts.Found.Find(order.Target), &tracker.Target{ID: order.Target})
+	if why := whyOnlyObserved(t); why != "" {
+		return nil, Unavailable(why)
+	}
 	if order.Target.Kind != target.Service {
 		return nil, nil
 	}
-	watch, watched := WatchOf(order.Target, facts.Config)
+	watch, watched := WatchOf(t, facts.Config)
 	r := restart{facts.Restarter, runbook.Service{Name: order.Target.Name, Unit: watch.Unit, Command: watch.Restart}, facts.Config.Restart.Timeout.Duration}
-	t := cmp.Or(facts.Found.Find(order.Target), &tracker.Target{})
 	r.service.Process = t.Process
 	ofLibvirt := collector.IsLibvirtDaemon(t.Process.Command)
 	if r.service.Unit == "" && ofLibvirt {
@@ -55,10 +60,32 @@ func newRestart(order Order, facts Facts) (Remedy, error) {
 	return nil, Unavailable("guests might notice its restart; to allow one, add a [[watch]] with its unit or a restart command")
 }
 
-// WatchOf finds a service's entry in the config.
-func WatchOf(id target.ID, config configs.Config) (configs.Watch, bool) {
+// whyOnlyObserved says what would let the agent restart something that no config names.
+func whyOnlyObserved(t *tracker.Target) string {
+	switch {
+	case t.ID.Kind == target.QEMU:
+		return "libvirt does not know it, so the agent never touches it; restart or migrate it with the tool that started it"
+	case !t.Unlisted || t.Process.PID == 0:
+		return ""
+	case t.Unit != "":
+		return fmt.Sprintf("no [[watch]] lets the agent restart it; to allow that, add one with unit = %q", t.Unit)
+	case t.ID.Kind == target.Container:
+		return "no [[watch]] lets the agent restart it; to allow that, add one with a pid_file for the container's first process, and a restart command"
+	}
+	return fmt.Sprintf("no [[watch]] lets the agent restart it; to allow that, add one with process = %q and a restart command", t.Process.Command)
+}
+
+// WatchOf finds a service's entry in the config. That of a pattern comes with the service's own unit.
+func WatchOf(t *tracker.Target, config configs.Config) (configs.Watch, bool) {
+	if t.ID.Kind != target.Service || t.Unlisted {
+		return configs.Watch{}, false
+	}
 	for _, watch := range config.Watch {
-		if target.Service.Named(watch.Name) == id {
+		switch {
+		case t.Pattern == "" && watch.Name == t.ID.Name && !unitname.IsPattern(watch.Unit):
+			return watch, true
+		case t.Pattern != "" && watch.Unit == t.Pattern:
+			watch.Unit = t.Unit
 			return watch, true
 		}
 	}

@@ -124,7 +124,7 @@ func (p *Planner) subjectOf(t *tracker.Target, learned learning.Knowledge, now f
 
 // onlyOnRequest says why the agent will not use a remedy by itself, if the config says so.
 func (p *Planner) onlyOnRequest(t *tracker.Target) string {
-	switch watch, _ := actions.WatchOf(t.ID, p.config); {
+	switch watch, _ := actions.WatchOf(t, p.config); {
 	case t.ID.Kind == target.Guest && t.Renew == "":
 		return "no [[guest]] rule lets the agent renew it; add one with renew, or run `rejuvd rejuvenate " + t.Epoch.Target + "`"
 	case t.ID.Kind != target.Service:

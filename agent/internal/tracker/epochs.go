@@ -82,7 +82,7 @@ func (k *Tracker) followEpochs(ctx context.Context, underWay *store.Action) {
 		if k.followHang(r, seen) {
 			changed = append(changed, &r.Epoch)
 		}
-		r.Process, r.Seen = seen.Process, k.loop.Now
+		r.Process, r.Pattern, r.Seen = seen.Process, seen.Pattern, k.loop.Now
 		r.takeReadings(seen.Readings, k.loop.Now.Host)
 	}
 	for id, r := range k.runs {

@@ -36,6 +36,8 @@ type Target struct {
 	Unit    string
 	// Unlisted is set for what no config names. Its epoch is journaled, and has an ID, only once it ages.
 	Unlisted bool
+	// Pattern is that of the watch which stands for this unit among others, if one does.
+	Pattern string
 	// Seen is the last round in which it could be read.
 	Seen    store.Moment
 	Signals []Signal
