@@ -11,19 +11,6 @@ import (
 // mostConsumers is how many processes, and how many slab caches, a scan reports.
 const mostConsumers = 10
 
-func largestProcesses(p *pass) []Consumer {
-	sizes := map[string]float64{}
-	for pid, e := range p.table.entries {
-		if _, explained := p.explained[pid]; explained || e.ignored {
-			continue
-		}
-		if memory, err := p.footprint(pid); err == nil {
-			sizes[target.Process.Named(e.Command).String()] += memory.private()
-		}
-	}
-	return largest(sizes)
-}
-
 // largestSlabs returns nothing to any user but root.
 func largestSlabs(f *files) []Consumer {
 	text, _ := f.read(f.proc + "/slabinfo")

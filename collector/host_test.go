@@ -41,7 +41,7 @@ func TestWhatMovesHostMemory(t *testing.T) {
 		}, 0},
 		{"a guest that libvirt does not list", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "qemu-kvm", anonymous: gib}) }, 0},
 		{"a daemon", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "virtlogd", anonymous: gib}) }, 0},
-		{"an unwatched process", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "leaky", anonymous: gib}) }, gib},
+		{"an unwatched process", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "leaky", anonymous: gib}) }, 0},
 		{"a leak that is swapped out", swapOut, gib},
 		{"unreclaimable slab", func(f *fixture) { f.take(gib, "SUnreclaim") }, gib},
 		{"a driver's pages", func(f *fixture) { f.take(gib) }, gib},
@@ -87,7 +87,7 @@ func TestConsumersAreScannedNowAndThen(t *testing.T) {
 	f.write("proc/slabinfo", "slabinfo - version: 2.1\nkmalloc-64 1 1 64 64 2 : tunables 0 0 0 : slabdata 9 10 0\ndentry 1 1 192 21 1 : tunables 0 0 0 : slabdata 99 99 0\n")
 	f.write("sys/kernel/slab/dentry/reclaim_account", "1\n")
 	c := f.collector(Settings{})
-	want := []Consumer{{"process:a) (b", 3 * mib}, {"slab:kmalloc-64", float64(20 * pageSize)}}
+	want := []Consumer{{"slab:kmalloc-64", float64(20 * pageSize)}}
 	if got := f.round(c).Consumers; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

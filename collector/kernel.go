@@ -31,7 +31,7 @@ func (k *kernel) collect(p *pass, host *Target) error {
 	}
 	k.noteOOMKills(p)
 	if p.scan {
-		p.Consumers = append(largestProcesses(p), largestSlabs(p.files)...)
+		p.Consumers = largestSlabs(p.files)
 	}
 
 	path := p.proc + "/sys/fs/file-nr"
