@@ -33,8 +33,8 @@ type Etcd struct {
 	dialing chan struct{}
 	client  *clientv3.Client
 
-	beating sync.Mutex
-	pulse   *pulse
+	beating   sync.Mutex
+	keepAlive *keepAlive
 
 	mu sync.Mutex
 	// cause is the transport's own word on the last failure, which the client replaces by "deadline exceeded".

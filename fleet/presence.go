@@ -11,9 +11,9 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
-// pulse is the stream that renews the lease. The client logs in for each new stream, which costs
+// keepAlive is the stream that renews the lease. The client logs in for each new stream, which costs
 // etcd a password hash and a write, so one is kept open.
-type pulse struct {
+type keepAlive struct {
 	stream etcdserverpb.Lease_LeaseKeepAliveClient
 	end    context.CancelFunc
 }
@@ -55,11 +55,11 @@ func (e *Etcd) Beat(ctx context.Context, lasts time.Duration) error {
 func (e *Etcd) renew(ctx context.Context, client *clientv3.Client, lease clientv3.LeaseID) (renewed bool, err error) {
 	e.beating.Lock()
 	defer e.beating.Unlock()
-	if e.pulse != nil {
-		if renewed, err = e.pulse.send(ctx, lease); err == nil {
+	if e.keepAlive != nil {
+		if renewed, err = e.keepAlive.send(ctx, lease); err == nil {
 			return renewed, nil
 		}
-		e.pulse = nil
+		e.keepAlive = nil
 	}
 	life, end := context.WithCancel(clientv3.WithRequireLeader(client.Ctx()))
 	opened := context.AfterFunc(ctx, end)
@@ -69,15 +69,15 @@ func (e *Etcd) renew(ctx context.Context, client *clientv3.Client, lease clientv
 		end()
 		return false, cmp.Or(ctx.Err(), err)
 	}
-	fresh := &pulse{stream, end}
+	fresh := &keepAlive{stream, end}
 	if renewed, err = fresh.send(ctx, lease); err == nil {
-		e.pulse = fresh
+		e.keepAlive = fresh
 	}
 	return renewed, err
 }
 
 // send ends the stream if it fails.
-func (p *pulse) send(ctx context.Context, lease clientv3.LeaseID) (renewed bool, err error) {
+func (p *keepAlive) send(ctx context.Context, lease clientv3.LeaseID) (renewed bool, err error) {
 	defer context.AfterFunc(ctx, p.end)()
 	var answer *etcdserverpb.LeaseKeepAliveResponse
 	if err = p.stream.Send(&etcdserverpb.LeaseKeepAliveRequest{ID: int64(lease)}); err == nil {

@@ -114,10 +114,6 @@ func oneLine(err error) string { return strings.Join(strings.Fields(err.Error())
 
 // says goes by an error's words, where libvirt has no code for the case.
 func says(err error, phrases ...string) bool {
-	for _, phrase := range phrases {
-		if strings.Contains(strings.ToLower(err.Error()), phrase) {
-			return true
-		}
-	}
-	return false
+	text := strings.ToLower(err.Error())
+	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(text, phrase) })
 }

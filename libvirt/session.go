@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	golibvirt "github.com/digitalocean/go-libvirt"
@@ -103,15 +104,8 @@ func (s *session) close() {
 
 // hasCode reports whether libvirt refused a call for one of the given reasons.
 func hasCode(err error, codes ...golibvirt.ErrorNumber) bool {
-	var refusal golibvirt.Error
-	if errors.As(err, &refusal) {
-		for _, code := range codes {
-			if refusal.Code == uint32(code) {
-				return true
-			}
-		}
-	}
-	return false
+	refusal, refused := errors.AsType[golibvirt.Error](err)
+	return refused && slices.Contains(codes, golibvirt.ErrorNumber(refusal.Code))
 }
 
 // unsupported reports whether the daemon or its driver lacks the call.

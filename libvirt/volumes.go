@@ -23,7 +23,8 @@ func resolveVolume(rpc *golibvirt.Libvirt, source *inventory.Source) error {
 	} else if err != nil {
 		return fmt.Errorf("volume %s: %w", source, err)
 	}
-	switch source.Path = volume.Target.Path; volume.Type {
+	source.Path = volume.Target.Path
+	switch volume.Type {
 	case "file":
 		source.Kind = inventory.FileSource
 	case "block":

@@ -27,12 +27,7 @@ func (m *Manager) sleep(ctx context.Context, verb string) error {
 }
 
 // PowerOff starts an orderly shutdown, and returns. It does not look at inhibitors.
-func (m *Manager) PowerOff(ctx context.Context) error {
-	return m.call(ctx, func(ctx context.Context, conn *dbus.Conn) error {
-		_, err := conn.StartUnitContext(ctx, "poweroff.target", "replace-irreversibly", nil)
-		return err
-	})
-}
+func (m *Manager) PowerOff(ctx context.Context) error { return m.shutDown(ctx, "poweroff.target") }
 
 // Running returns those of some units that run or are starting. A host without systemd has none.
 func (m *Manager) Running(ctx context.Context, units []string) (running []string, err error) {

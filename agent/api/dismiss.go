@@ -2,8 +2,6 @@ package api
 
 import (
 	"context"
-	"fmt"
-	"net/http"
 )
 
 // Dismissal is an operator's word that a stranded guest has been dealt with.
@@ -24,11 +22,5 @@ func dismissRoutes(backend Backend) []route {
 	if !ok {
 		return nil
 	}
-	return []route{{act, "/v1/dismiss", func(w http.ResponseWriter, r *http.Request) error {
-		request, err := readRequest[Dismissal](w, r)
-		if err != nil {
-			return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"guest": "db1"}`, err)}
-		}
-		return answering(func(ctx context.Context) (Dismissal, error) { return b.Dismiss(ctx, request) })(w, r)
-	}}}
+	return []route{{act, "/v1/dismiss", accepting(`{"guest": "db1"}`, b.Dismiss, nil)}}
 }

@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"time"
 )
@@ -98,13 +97,10 @@ type FleetBackend interface {
 
 func fleetChanges(backend FleetBackend) (routes []route) {
 	for _, verb := range []FleetVerb{Unlock, Wake, Forget} {
-		routes = append(routes, route{act, "/v1/fleet/" + string(verb), func(w http.ResponseWriter, r *http.Request) error {
-			request, err := readRequest[FleetRequest](w, r)
-			if err != nil {
-				return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"host": "hv2"}`, err)}
-			}
-			return answering(func(ctx context.Context) (FleetChange, error) { return backend.ChangeFleet(ctx, verb, request) })(w, r)
-		}})
+		change := func(ctx context.Context, request FleetRequest) (FleetChange, error) {
+			return backend.ChangeFleet(ctx, verb, request)
+		}
+		routes = append(routes, route{act, "/v1/fleet/" + string(verb), accepting(`{"host": "hv2"}`, change, nil)})
 	}
 	return routes
 }

@@ -3,8 +3,6 @@ package api
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net/http"
 )
 
 // Learned is what the agent knows of how one target ages.
@@ -123,15 +121,11 @@ func (c *Client) Reclassify(ctx context.Context, request Reclassification) (Epoc
 	return post[Epoch](ctx, c, "/v1/reclassify", request)
 }
 
-func (h handlers) reclassify(w http.ResponseWriter, r *http.Request) error {
-	request, err := readRequest[Reclassification](w, r)
+func needsClass(request Reclassification, err error) error {
 	if err == nil && request.As != AsFailure && request.As != AsClean {
-		err = errors.New(`"as" must be "failure" or "clean"`)
+		return errors.New(`"as" must be "failure" or "clean"`)
 	}
-	if err != nil {
-		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"epoch": 12, "as": "clean", "reason": "power cut"}`, err)}
-	}
-	return answering(func(ctx context.Context) (Epoch, error) { return h.backend.Reclassify(ctx, request) })(w, r)
+	return err
 }
 
 // Caveat says what the expectations of the policies leave out, or is "".

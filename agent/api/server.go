@@ -63,9 +63,9 @@ func routes(backend Backend) []route {
 		{bulk, "/v1/history", h.history},
 		{bulk, "/v1/samples", h.samples},
 		{bulk, "/v1/plan", answering(backend.Plan)},
-		{act, "/v1/rejuvenate", h.rejuvenate},
-		{act, "/v1/reclassify", h.reclassify},
-		{act, "/v1/hold", h.hold},
+		{act, "/v1/rejuvenate", accepting(`{"target": "service:NAME", "dry_run": true}`, backend.Rejuvenate, needsTarget)},
+		{act, "/v1/reclassify", accepting(`{"epoch": 12, "as": "clean", "reason": "power cut"}`, backend.Reclassify, needsClass)},
+		{act, "/v1/hold", accepting(`{"reason": "audit", "for": "12h"}`, backend.Hold, mayBeEmpty)},
 		{act, "/v1/release", answering(backend.Release)},
 		{act, "/v1/abort", answering(backend.Abort)},
 	}, fleetChanges(backend), comebackRoutes(backend), dismissRoutes(backend))
@@ -140,23 +140,32 @@ func (h handlers) action(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, action)
 }
 
-func (h handlers) rejuvenate(w http.ResponseWriter, r *http.Request) error {
-	request, err := readRequest[Request](w, r)
-	if err == nil && request.Target == "" {
-		err = errors.New("no target")
+// accepting serves a request with a body. Check may be nil, and sees the decoder's error too, so it may excuse one.
+func accepting[Body, Answer any](example string, ask func(context.Context, Body) (Answer, error), check func(Body, error) error) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		request, err := readRequest[Body](w, r)
+		if check != nil {
+			err = check(request, err)
+		}
+		if err != nil {
+			return &Error{http.StatusBadRequest, fmt.Sprintf("bad request: %v; send a body like %s", err, example)}
+		}
+		return answering(func(ctx context.Context) (Answer, error) { return ask(ctx, request) })(w, r)
 	}
-	if err != nil {
-		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"target": "service:NAME", "dry_run": true}`, err)}
-	}
-	return answering(func(ctx context.Context) (Action, error) { return h.backend.Rejuvenate(ctx, request) })(w, r)
 }
 
-func (h handlers) hold(w http.ResponseWriter, r *http.Request) error {
-	request, err := readRequest[HoldRequest](w, r)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return &Error{http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send a body like {"reason": "audit", "for": "12h"}`, err)}
+func needsTarget(request Request, err error) error {
+	if err == nil && request.Target == "" {
+		return errors.New("no target")
 	}
-	return answering(func(ctx context.Context) (HoldState, error) { return h.backend.Hold(ctx, request) })(w, r)
+	return err
+}
+
+func mayBeEmpty(_ HoldRequest, err error) error {
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
 
 // answering serves a call that may wait for libvirt or for a command.

@@ -25,9 +25,9 @@ func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
 		e.socket = config.Socket
 	}
 	e.socket = cmp.Or(e.socket, e.findSocket())
-	status, owner, silence := e.askDaemon(ctx, e.socket)
-	e.silence = silence
-	if silence == nil {
+	status, owner, daemonFailure := e.askDaemon(ctx, e.socket)
+	e.daemonFailure = daemonFailure
+	if daemonFailure == nil {
 		e.daemon = &status
 	}
 	// A daemon of an earlier version does not say where its files are.
@@ -46,7 +46,8 @@ func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
 		file = e.systemConfig
 		config, err = load(file)
 	}
-	switch e.owner, e.runsThis = e.uid, located && sameFile(file, status.ConfigFile); {
+	e.owner, e.runsThis = e.uid, located && sameFile(file, status.ConfigFile)
+	switch {
 	case e.runsThis:
 		e.owner, config.StateDir = owner, status.StateDir
 	case sameFile(file, e.systemConfig):
@@ -56,7 +57,8 @@ func (e *exam) findConfig(ctx context.Context, request Request, n note) bool {
 	if err == nil {
 		err = comeback.CheckConfig(config)
 	}
-	switch n = n.about(file); {
+	n = n.about(file)
+	switch {
 	case errors.Is(err, fs.ErrPermission):
 		n.add(Unknown, err.Error(), e.asOwner())
 	case errors.Is(err, fs.ErrNotExist):

@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,10 +23,7 @@ var (
 )
 
 func (e *exam) checkConflicts(ctx context.Context, n note) {
-	wanted := append([]string{guestsUnit}, libvirtUnits...)
-	for unit := range managers {
-		wanted = append(wanted, unit)
-	}
+	wanted := slices.AppendSeq(append([]string{guestsUnit}, libvirtUnits...), maps.Keys(managers))
 	running, err := e.running(ctx, wanted)
 	if err != nil {
 		n.add(Unknown, "cannot tell whether libvirt-guests or another manager runs: "+err.Error(),

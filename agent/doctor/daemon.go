@@ -11,15 +11,15 @@ import (
 // checkDaemon passes on what only a running daemon knows.
 func (e *exam) checkDaemon(n note) {
 	switch {
-	case errors.Is(e.silence, api.ErrNoDaemon):
+	case errors.Is(e.daemonFailure, api.ErrNoDaemon):
 		n.add(Warning, "no daemon listens on "+e.socket+", so nothing is watched",
 			"start it with `systemctl enable --now rejuvd` or `rejuvd run`, or name its socket with --socket")
 		return
-	case errors.Is(e.silence, api.ErrNoAccess):
+	case errors.Is(e.daemonFailure, api.ErrNoAccess):
 		n.add(Unknown, "this user may not open "+e.socket, e.asOwner())
 		return
-	case e.silence != nil:
-		n.quote(Problem, e.silence.Error(), "read its log, with `journalctl -u rejuvd`, and restart it")
+	case e.daemonFailure != nil:
+		n.quote(Problem, e.daemonFailure.Error(), "read its log, with `journalctl -u rejuvd`, and restart it")
 		return
 	case e.runsThis || e.daemon.StateDir == "":
 		n.ok("it answers on %s, in %s mode", e.socket, e.daemon.Mode)

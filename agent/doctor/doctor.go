@@ -29,10 +29,10 @@ type exam struct {
 	report Report
 
 	socket string
-	// daemon is nil unless one answers, and silence then says why. runsThis means that it was started with this config.
-	daemon   *api.Status
-	silence  error
-	runsThis bool
+	// daemon is nil unless one answers, and daemonFailure then says why. runsThis means that it was started with this config.
+	daemon        *api.Status
+	daemonFailure error
+	runsThis      bool
 	// owner is the user that the daemon runs as, or would.
 	owner  int
 	config configs.Config
@@ -82,12 +82,12 @@ func (e *exam) whenActing(budget int) Level {
 
 func (e *exam) whenRebooting() Level { return e.whenActing(e.config.Rejuvenation.Budget) }
 
-// stranger is true for another user than the daemon's, whose failures say nothing of the daemon's access.
-func (e *exam) stranger() bool { return e.uid != e.owner }
+// isOtherUser is true for another user than the daemon's, whose failures say nothing of the daemon's access.
+func (e *exam) isOtherUser() bool { return e.uid != e.owner }
 
 // denied notes a failure that may be due to who is asking.
 func (e *exam) denied(n note, level Level, message, otherwise string) {
-	if e.stranger() {
+	if e.isOtherUser() {
 		n.add(Unknown, "as this user: "+message, e.asOwner())
 	} else {
 		n.quote(level, message, otherwise)
@@ -95,7 +95,7 @@ func (e *exam) denied(n note, level Level, message, otherwise string) {
 }
 
 func (e *exam) asOwner() string {
-	if e.owner == 0 || !e.stranger() {
+	if e.owner == 0 || !e.isOtherUser() {
 		return "run `sudo rejuvd doctor`"
 	}
 	return fmt.Sprintf("run `rejuvd doctor` as the daemon's user (uid %d)", e.owner)

@@ -30,7 +30,7 @@ func (e *exam) checkFleet(ctx context.Context, n note) {
 	}
 	view, name := e.group.View, e.group.Name
 	n.ok("etcd answers, and %s may read and write the group %q, which has %s", name, settings.Group, units.Counted(float64(len(view.Hosts)), "host"))
-	if view.Hosts[name].Heard && errors.Is(e.silence, api.ErrNoDaemon) {
+	if view.Hosts[name].Heard && errors.Is(e.daemonFailure, api.ErrNoDaemon) {
 		n.about(name).add(Warning, "a host named "+name+" is heard from, though no daemon answers here", "if that lasts, give each host its own fleet.name")
 	}
 	for _, host := range slices.Sorted(maps.Keys(view.Hosts)) {

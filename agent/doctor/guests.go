@@ -24,7 +24,8 @@ func (e *exam) checkLibvirt(ctx context.Context, n note) {
 		return
 	}
 	version, err := e.libvirtVersion(ctx, uri)
-	switch e.libvirtAnswers = err == nil; {
+	e.libvirtAnswers = err == nil
+	switch {
 	case err == nil:
 		n.ok("libvirt %s answers at %s", version, uri)
 		e.compareLibvirt(n)
@@ -94,7 +95,7 @@ func (e *exam) checkGuests(_ context.Context, n note) {
 		n.off(noLibvirt)
 	case !e.libvirtAnswers:
 		n.add(Unknown, "the guests cannot be listed without libvirt", "see to libvirt first")
-	case blind != nil && e.stranger():
+	case blind != nil && e.isOtherUser():
 		n.add(Unknown, "this user may not plan the guests' fates: "+blind.Error(), e.asOwner()+", or ask the daemon with `rejuvd plan`")
 	case blind != nil && e.whenRebooting() == Problem:
 		n.quote(Problem, "libvirt can be watched but not acted through: "+blind.Error(), "run the daemon as root")
@@ -103,8 +104,8 @@ func (e *exam) checkGuests(_ context.Context, n note) {
 	case len(e.reboot.Guests) == 0:
 		n.ok("no guest runs")
 	}
-	for _, stranger := range e.reboot.Unmanaged {
-		n.quote(e.whenRebooting(), stranger.Text, "")
+	for _, process := range e.reboot.Unmanaged {
+		n.quote(e.whenRebooting(), process.Text, "")
 	}
 	for _, guest := range e.reboot.Guests {
 		if slices.Contains(e.reboot.TooLarge, guest.UUID) {
@@ -119,7 +120,7 @@ func (e *exam) checkGuests(_ context.Context, n note) {
 			level = Warning
 		}
 		message := fmt.Sprintf("guest %q blocks a reboot: it %s", guest.Name, guest.Why)
-		if e.stranger() { // the peers and the disk may look otherwise to the daemon
+		if e.isOtherUser() { // the peers and the disk may look otherwise to the daemon
 			e.denied(n.about(guest.Name), level, message, "")
 		} else {
 			n.about(guest.Name).quote(level, message, "try again, and see whether `virsh dumpxml` shows it")

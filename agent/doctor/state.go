@@ -24,7 +24,7 @@ func (e *exam) checkState(_ context.Context, n note) {
 	n = n.about(dir)
 	nearest := nearestFolder(dir)
 	access := uint32(unix.R_OK | unix.X_OK)
-	if !e.stranger() {
+	if !e.isOtherUser() {
 		access |= unix.W_OK
 	}
 	if err := unix.Access(nearest+"/.", access); err != nil { // with the dot, it fails for what is no folder
@@ -48,7 +48,7 @@ func (e *exam) checkJournal(n note, found store.Inspection) {
 		switch name := fmt.Sprintf("action %d (%s of %s)", action.ID, action.Remedy, action.Target); {
 		case e.daemon != nil && sameFile(e.daemon.StateDir, e.config.StateDir):
 			n.ok("%s is under way", name)
-		case errors.Is(e.silence, api.ErrNoDaemon):
+		case errors.Is(e.daemonFailure, api.ErrNoDaemon):
 			n.add(Problem, name+" is unfinished, and no daemon answers", "start the daemon, which finishes it or rolls it back")
 		default:
 			n.add(Unknown, name+" is unfinished, and there is no telling whether a daemon is at work on it", "name that daemon's socket with --socket, or start it")
@@ -57,7 +57,8 @@ func (e *exam) checkJournal(n note, found store.Inspection) {
 }
 
 func (e *exam) checkDatabase(n note, file store.FileState, damage Level, mend string) {
-	switch n = n.about(file.Path); file.Condition {
+	n = n.about(file.Path)
+	switch file.Condition {
 	case store.Sound:
 		n.ok("%s is sound, in a format that this rejuvd reads (%s)", file.Path, units.Bytes.Amount(float64(file.Bytes)))
 	case store.Absent:

@@ -121,7 +121,7 @@ func (c *Controller) step(ctx context.Context, view View) {
 			return
 		}
 	}
-	c.tell(ctx, decision)
+	c.recordDecision(ctx, decision)
 	show(decision)
 }
 

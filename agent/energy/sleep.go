@@ -34,7 +34,7 @@ type sleeper struct {
 
 	timeout idle.Timeout
 	// solved is what the timeout was found for.
-	solved question
+	solved timeoutInputs
 
 	// pause holds until pauseUntil, after a refusal or a failure.
 	pause      []scheduler.Reason
@@ -44,7 +44,7 @@ type sleeper struct {
 	told string
 }
 
-type question struct {
+type timeoutInputs struct {
 	costs          costs
 	arrivals       idle.Arrivals
 	maxWait, least float64
@@ -52,7 +52,7 @@ type question struct {
 
 func (c *Controller) decideSleep(ctx context.Context, host Host, view View) scheduler.Decision {
 	s, settings := &c.sleep, view.Config.Power
-	asked := question{costs: c.draw.costs(host), maxWait: settings.MaxWait.Seconds(), least: settings.MinIdle.Seconds()}
+	asked := timeoutInputs{costs: c.draw.costs(host), maxWait: settings.MaxWait.Seconds(), least: settings.MinIdle.Seconds()}
 	if view.Arrivals != nil {
 		asked.arrivals = *view.Arrivals
 	}
@@ -99,8 +99,8 @@ func inUse(view View) []scheduler.Reason {
 	return view.Busy
 }
 
-// tell records a decision when its step or its grounds change. That the host is in use is no news.
-func (c *Controller) tell(ctx context.Context, decision scheduler.Decision) {
+// recordDecision records a decision when its step or its grounds change. That the host is in use is no news.
+func (c *Controller) recordDecision(ctx context.Context, decision scheduler.Decision) {
 	if decision.Step == scheduler.Leave {
 		return
 	}

@@ -52,20 +52,20 @@ func namesIn(view fleet.View) []string {
 	return slices.Compact(names)
 }
 
-func placementHosts(view fleet.View, states stopwatch, now time.Time) []placement.Host {
+func placementHosts(view fleet.View, states phaseTimes, now time.Time) []placement.Host {
 	names := namesIn(view)
 	// Where some host can be woken only by a command, only those that have one count as wakers.
-	needsCommand, commanders := false, 0
+	needsCommand, withCommand := false, 0
 	for name, host := range view.Hosts {
 		needsCommand = needsCommand || host.MAC == "" && host.ByCommand && (host.Willing || host.State == fleet.Off)
 		if isWaker(view, name) && host.HasCommand {
-			commanders++
+			withCommand++
 		}
 	}
 	hosts := make([]placement.Host, len(names))
 	for i, name := range names {
 		record, phase := view.Hosts[name], phaseOf(view, name)
-		others := commanders
+		others := withCommand
 		if isWaker(view, name) && record.HasCommand {
 			others--
 		}
@@ -121,28 +121,28 @@ func phaseOf(view fleet.View, name string) phase {
 	return phase{state: placement.Lost}
 }
 
-// stopwatch times each host's phase from when this host first saw it, so that no two clocks need agree.
+// phaseTimes times each host's phase from when this host first saw it, so that no two clocks need agree.
 // It is replaced, never changed.
-type stopwatch map[string]lap
+type phaseTimes map[string]timedPhase
 
-type lap struct {
+type timedPhase struct {
 	phase phase
 	since time.Time
 }
 
-func (s *stopwatch) observe(view fleet.View, now time.Time) {
-	next := stopwatch{}
+func (s *phaseTimes) observe(view fleet.View, now time.Time) {
+	next := phaseTimes{}
 	for _, name := range namesIn(view) {
 		current, last := phaseOf(view, name), (*s)[name]
 		if last.phase != current {
-			last = lap{current, now}
+			last = timedPhase{current, now}
 		}
 		next[name] = last
 	}
 	*s = next
 }
 
-func (s stopwatch) lasted(name string, current phase, now time.Time) float64 {
+func (s phaseTimes) lasted(name string, current phase, now time.Time) float64 {
 	if last := s[name]; last.phase == current {
 		return now.Sub(last.since).Seconds()
 	}

@@ -76,14 +76,14 @@ type Member struct {
 	nudges   chan struct{}
 	standing atomic.Pointer[Standing]
 	waking   atomic.Bool
-	// inOrderAt is when a round last went without a fault, and blindAt when one last had no view.
-	inOrderAt, blindAt time.Time
+	// healthyAt is when a round last went without a fault, and noViewAt when one last had no view.
+	healthyAt, noViewAt time.Time
 
-	// talking orders this host's changes to its slot and its record. It is held across requests, and mu never is.
-	talking  sync.Mutex
-	measured measurement
-	// homeSince is when the slot was first seen to be needed no more.
-	homeSince time.Time
+	// requesting orders this host's changes to its slot and its record. It is held across requests, and mu never is.
+	requesting sync.Mutex
+	measured   measurement
+	// unneededSince is when the slot was first seen to be needed no more.
+	unneededSince time.Time
 
 	mu    sync.Mutex
 	facts *Facts
@@ -92,12 +92,12 @@ type Member struct {
 	claims int
 	// down is set once the group has been told that the host is going to sleep.
 	down fleet.State
-	// silence is why the last heartbeat failed.
-	silence error
+	// beatFailure is why the last heartbeat failed.
+	beatFailure error
 	// everHeard is set once the group has accepted this host under its name.
 	everHeard                 bool
 	watchFailure, giveFailure error
-	states                    stopwatch
+	states                    phaseTimes
 }
 
 // New reads what the last run left in the state folder, and starts to take part. Close must follow.
@@ -106,7 +106,7 @@ func New(config configs.Fleet, around Surroundings) (*Member, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Member{config: config, name: name, around: around, nudges: make(chan struct{}, 1), inOrderAt: time.Now(), blindAt: time.Now()}
+	m := &Member{config: config, name: name, around: around, nudges: make(chan struct{}, 1), healthyAt: time.Now(), noViewAt: time.Now()}
 	if m.notes, err = loadNotes(around.StateDir); err != nil {
 		return nil, err
 	}
@@ -165,8 +165,8 @@ func (m *Member) Close() {
 	m.working.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), m.timeout())
 	defer cancel()
-	m.talking.Lock()
-	defer m.talking.Unlock()
+	m.requesting.Lock()
+	defer m.requesting.Unlock()
 	facts, told := m.latestFacts()
 	if _, holds := m.HeldSince(); told && holds && !m.needsSlot() {
 		m.give(ctx)

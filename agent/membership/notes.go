@@ -78,7 +78,7 @@ func (m *Member) latestNotes() notes {
 	return m.notes
 }
 
-// note changes the notes, in memory even if the disk refuses. The caller holds talking.
+// note changes the notes, in memory even if the disk refuses. The caller holds requesting.
 func (m *Member) note(change func(*notes)) error {
 	m.mu.Lock()
 	change(&m.notes)

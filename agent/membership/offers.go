@@ -94,9 +94,9 @@ func (m *Member) offer(view fleet.View, uri string) runbook.Offer {
 
 // pickTargets has placement say where each guest should go, since it is to stay there.
 func (m *Member) pickTargets(view fleet.View, offers []runbook.Offer) {
-	m.talking.Lock()
+	m.requesting.Lock()
 	guests := m.measured.guests
-	m.talking.Unlock()
+	m.requesting.Unlock()
 	sizes := make([]float64, len(guests))
 	for i, guest := range guests {
 		sizes[i] = guest.bytes

@@ -72,8 +72,8 @@ func (m *Member) Change(ctx context.Context, verb api.FleetVerb, name string) (a
 }
 
 func (m *Member) unlock(ctx context.Context, name string) error {
-	m.talking.Lock()
-	defer m.talking.Unlock()
+	m.requesting.Lock()
+	defer m.requesting.Unlock()
 	if facts, _ := m.latestFacts(); name == m.name && facts.Acting {
 		return fleet.Refusal("this host is still at work; wait for it, or run `rejuvd abort`")
 	}

@@ -25,20 +25,20 @@ type measurement struct {
 	// of are the facts that it followed.
 	of         Facts
 	known      bool
-	guests     []tenant
+	guests     []guestSize
 	room, used float64
 }
 
-type tenant struct {
+type guestSize struct {
 	uuid  string
 	bytes float64
 }
 
 func (ms measurement) runs(uuid string) bool {
-	return slices.ContainsFunc(ms.guests, func(g tenant) bool { return g.uuid == uuid })
+	return slices.ContainsFunc(ms.guests, func(g guestSize) bool { return g.uuid == uuid })
 }
 
-// measure asks libvirt. The caller holds talking.
+// measure asks libvirt. The caller holds requesting.
 func (m *Member) measure(ctx context.Context, facts Facts) {
 	ctx, cancel := context.WithTimeout(ctx, m.silentAfter())
 	defer cancel()
@@ -55,7 +55,7 @@ func (m *Member) measure(ctx context.Context, facts Facts) {
 	if last.of.Guests != facts.Guests { // a guest may have come back with another size
 		last.guests = nil
 	}
-	guests, err := tenantsOf(ctx, here, last.guests)
+	guests, err := guestSizes(ctx, here, last.guests)
 	if err != nil {
 		return
 	}
@@ -73,19 +73,19 @@ func (m *Member) measure(ctx context.Context, facts Facts) {
 	m.measured.known, m.measured.guests, m.measured.room, m.measured.used = true, guests, math.Floor(room), used
 }
 
-func tenantsOf(ctx context.Context, here runbook.Hypervisor, known []tenant) (guests []tenant, err error) {
+func guestSizes(ctx context.Context, here runbook.Hypervisor, known []guestSize) (guests []guestSize, err error) {
 	active, err := here.Active(ctx)
 	if err != nil {
 		return nil, err
 	}
 	for _, domain := range active {
-		if at := slices.IndexFunc(known, func(g tenant) bool { return g.uuid == domain.UUID }); at >= 0 {
+		if at := slices.IndexFunc(known, func(g guestSize) bool { return g.uuid == domain.UUID }); at >= 0 {
 			guests = append(guests, known[at])
 			continue
 		}
 		needs, err := here.Inspect(ctx, domain.UUID)
 		if err == nil {
-			guests = append(guests, tenant{domain.UUID, needs.Memory})
+			guests = append(guests, guestSize{domain.UUID, needs.Memory})
 		} else if now, lookup := here.Find(ctx, domain.UUID); lookup != nil || now.Active() { // else it has just gone
 			return nil, err
 		}
@@ -93,7 +93,7 @@ func tenantsOf(ctx context.Context, here runbook.Hypervisor, known []tenant) (gu
 	return guests, nil
 }
 
-// publish writes this host's record if there is news. The caller holds talking.
+// publish writes this host's record if there is news. The caller holds requesting.
 func (m *Member) publish(ctx context.Context, view fleet.View) error {
 	facts, _ := m.latestFacts()
 	_, holds := view.Slots[m.name]

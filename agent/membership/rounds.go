@@ -41,10 +41,10 @@ func (m *Member) beat(ctx context.Context) {
 	err := m.etcd.Beat(ctx, m.silentAfter())
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if (err == nil) != (m.silence == nil) {
+	if (err == nil) != (m.beatFailure == nil) {
 		m.nudge()
 	}
-	m.silence = err
+	m.beatFailure = err
 	if err == nil {
 		m.everHeard = true
 	}
@@ -62,8 +62,8 @@ func (m *Member) view() (fleet.View, error) {
 	view, following := m.etcd.Latest()
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.silence != nil {
-		return view, m.silence
+	if m.beatFailure != nil {
+		return view, m.beatFailure
 	}
 	if !following || !m.everHeard {
 		return view, cmp.Or(m.watchFailure, errNoAnswerYet)
@@ -77,25 +77,25 @@ func (m *Member) round(ctx context.Context) {
 		return
 	}
 	if m.etcd == nil {
-		m.talking.Lock()
+		m.requesting.Lock()
 		m.giveIfDone(ctx, nil)
-		m.talking.Unlock()
-		m.sumUp(nil, nil)
+		m.requesting.Unlock()
+		m.updateStanding(nil, nil)
 		return
 	}
 	view, err := m.view()
 	if err != nil {
-		m.sumUp(nil, err)
+		m.updateStanding(nil, err)
 		return
 	}
-	m.talking.Lock()
+	m.requesting.Lock()
 	err = m.publish(ctx, view)
 	m.giveIfDone(ctx, &view)
-	m.talking.Unlock()
+	m.requesting.Unlock()
 	m.mu.Lock()
 	m.states.observe(view, time.Now())
 	m.mu.Unlock()
 	group := m.groupOf(view)
-	m.sumUp(&group, err)
+	m.updateStanding(&group, err)
 	m.wakeIfCalledFor(ctx, facts, group)
 }

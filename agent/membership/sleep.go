@@ -35,8 +35,8 @@ func (m *Member) Retire(ctx context.Context) error {
 }
 
 func (m *Member) peersAreBehind(ctx context.Context) bool {
-	m.talking.Lock()
-	defer m.talking.Unlock()
+	m.requesting.Lock()
+	defer m.requesting.Unlock()
 	if len(m.measured.guests) > 0 {
 		facts, _ := m.latestFacts()
 		m.measure(ctx, facts)
@@ -89,8 +89,8 @@ func (m *Member) Rise() {
 }
 
 func (m *Member) goDown(ctx context.Context, state fleet.State, check fleet.Check) error {
-	m.talking.Lock()
-	defer m.talking.Unlock()
+	m.requesting.Lock()
+	defer m.requesting.Unlock()
 	facts, _ := m.latestFacts()
 	m.measure(ctx, facts)
 	record := m.record(fleet.View{}, facts)

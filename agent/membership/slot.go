@@ -77,8 +77,8 @@ func (m *Member) Confirm(ctx context.Context, guests []store.Guest, powerDown bo
 }
 
 func (m *Member) take(ctx context.Context, guests []store.Guest, powerDown bool, check fleet.Check) error {
-	m.talking.Lock()
-	defer m.talking.Unlock()
+	m.requesting.Lock()
+	defer m.requesting.Unlock()
 	asked := slotNote{Purpose: purposeOf(powerDown), Since: time.Now(), HostTime: m.around.HostTime()}
 	if held := m.latestNotes().Slot; held != nil && held.Granted {
 		asked.Since, asked.HostTime, asked.Granted = held.Since, held.HostTime, true
@@ -86,7 +86,7 @@ func (m *Member) take(ctx context.Context, guests []store.Guest, powerDown bool,
 	if err := m.note(func(n *notes) { n.Slot = &asked }); err != nil {
 		return fmt.Errorf("it could not be remembered across a reboot: %w", err)
 	}
-	m.homeSince = time.Time{}
+	m.unneededSince = time.Time{}
 	if err := m.ask(ctx, asked, guests, check); err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (m *Member) needsSlot() bool {
 	return m.claims > 0 || m.facts.Acting || m.facts.KeepSlot != ""
 }
 
-// giveIfDone also finds a slot that etcd granted after the request for it was given up. The caller holds talking.
+// giveIfDone also finds a slot that etcd granted after the request for it was given up. The caller holds requesting.
 func (m *Member) giveIfDone(ctx context.Context, view *fleet.View) {
 	mine := m.latestNotes()
 	var slot fleet.Slot
@@ -155,10 +155,10 @@ func (m *Member) giveIfDone(ctx context.Context, view *fleet.View) {
 // awaitsPeers keeps the reservations for a little while, until each peer's room allows for just the guests
 // that have stayed there. The next holder then plans with true figures.
 func (m *Member) awaitsPeers(view fleet.View, slot fleet.Slot) bool {
-	if m.homeSince.IsZero() {
-		m.homeSince = time.Now()
+	if m.unneededSince.IsZero() {
+		m.unneededSince = time.Now()
 	}
-	return time.Since(m.homeSince) < m.silentAfter() && slices.ContainsFunc(slot.Reserved, func(r fleet.Reservation) bool {
+	return time.Since(m.unneededSince) < m.silentAfter() && slices.ContainsFunc(slot.Reserved, func(r fleet.Reservation) bool {
 		return !r.Outside && slices.Contains(view.Hosts[r.On].Arrived, r.Guest) == m.measured.runs(r.Guest)
 	})
 }
@@ -187,7 +187,7 @@ func (m *Member) give(ctx context.Context) {
 }
 
 func (m *Member) dropSlot() {
-	m.homeSince = time.Time{}
+	m.unneededSince = time.Time{}
 	_ = m.note(func(n *notes) { n.Slot = nil }) // at worst it is given back once more
 }
 

@@ -77,12 +77,12 @@ func (g group) stateOf(host placement.Host) string {
 	return string(host.State)
 }
 
-// sumUp ends a round. The group is nil where there is no view. A fault is a problem only once it lasts.
-func (m *Member) sumUp(g *group, fault error) {
+// updateStanding ends a round. The group is nil where there is no view. A fault is a problem only once it lasts.
+func (m *Member) updateStanding(g *group, fault error) {
 	standing, troubles := Standing{FleetStanding: m.ownStanding()}, m.slotTroubles(g)
 	if fault == nil {
-		m.inOrderAt = time.Now()
-	} else if isRefusal(fault) || time.Since(m.inOrderAt) > m.silentAfter() {
+		m.healthyAt = time.Now()
+	} else if isRefusal(fault) || time.Since(m.healthyAt) > m.silentAfter() {
 		troubles = append(troubles, "no reboot can start: "+fault.Error())
 	}
 	facts, _ := m.latestFacts()
@@ -109,9 +109,9 @@ func (m *Member) sumUp(g *group, fault error) {
 // sooner would find no room on them, and would save guests that could have migrated.
 func (m *Member) whyRegrouping(g *group) string {
 	if g == nil {
-		m.blindAt = time.Now()
+		m.noViewAt = time.Now()
 	}
-	if m.etcd == nil || time.Since(m.blindAt) > m.silentAfter() {
+	if m.etcd == nil || time.Since(m.noViewAt) > m.silentAfter() {
 		return ""
 	}
 	return "this host has only just reached etcd, and gives its peers time to do so too"

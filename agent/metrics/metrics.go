@@ -2,6 +2,7 @@
 package metrics
 
 import (
+	"cmp"
 	"math"
 	"net/http"
 	"strings"
@@ -80,9 +81,7 @@ func (e exporter) Collect(metrics chan<- prometheus.Metric) {
 	}
 	for _, d := range status.Decisions {
 		out.gauge(decision, 1, d.Target, d.Step)
-		if d.DueInSeconds != nil {
-			out.gauge(dueIn, *d.DueInSeconds, d.Target)
-		}
+		out.optional(dueIn, d.DueInSeconds, d.Target)
 	}
 	out.learning(status)
 	out.spares(status.Spares)
@@ -113,20 +112,15 @@ func (out output) signal(s api.Signal) {
 	unit := string(s.Unit)
 	out.gauge(signalValue, s.Value, s.Target, s.Signal, unit)
 	out.gauge(signalSlope, s.SlopePerSecond, s.Target, s.Signal, unit)
-	if s.Limit != nil {
-		out.gauge(signalLimit, *s.Limit, s.Target, s.Signal, unit)
-	}
+	out.optional(signalLimit, s.Limit, s.Target, s.Signal, unit)
 	for _, v := range []estimator.Verdict{estimator.Aging, estimator.Stable, estimator.Unknown} {
 		out.gauge(verdict, oneIf(s.Verdict == v), s.Target, s.Signal, string(v))
 	}
 	if f := s.ExhaustedIn; f != nil {
-		high := math.Inf(1)
-		if f.High != nil {
-			high = *f.High
-		}
+		high := cmp.Or(f.High, new(math.Inf(1)))
 		out.gauge(exhaustedIn, f.Estimate, s.Target, s.Signal, "estimate")
 		out.gauge(exhaustedIn, f.Low, s.Target, s.Signal, "low")
-		out.gauge(exhaustedIn, high, s.Target, s.Signal, "high")
+		out.gauge(exhaustedIn, *high, s.Target, s.Signal, "high")
 	}
 }
 
@@ -151,6 +145,13 @@ func (out output) actions(all []api.Action) {
 
 func (out output) gauge(desc *prometheus.Desc, value float64, labels ...string) {
 	out.send(desc, prometheus.GaugeValue, value, labels...)
+}
+
+// optional sends nothing for a value that is not known.
+func (out output) optional(desc *prometheus.Desc, value *float64, labels ...string) {
+	if value != nil {
+		out.gauge(desc, *value, labels...)
+	}
 }
 
 func (out output) send(desc *prometheus.Desc, kind prometheus.ValueType, value float64, labels ...string) {

@@ -31,8 +31,6 @@ func (out output) power(p *api.Power) {
 	}
 	if p.Sleep != nil {
 		out.gauge(sleepStep, 1, p.Sleep.Step, p.Sleep.Into)
-		if p.Sleep.TimeoutSeconds != nil {
-			out.gauge(sleepTimeout, *p.Sleep.TimeoutSeconds)
-		}
+		out.optional(sleepTimeout, p.Sleep.TimeoutSeconds)
 	}
 }

@@ -14,9 +14,7 @@ var (
 func (out output) spares(services []api.SpareService) {
 	for _, service := range services {
 		out.gauge(serviceThreshold, service.Threshold, service.Target)
-		if service.Reliability != nil {
-			out.gauge(serviceReliability, *service.Reliability, service.Target)
-		}
+		out.optional(serviceReliability, service.Reliability, service.Target)
 		for _, part := range service.Parts {
 			out.sparePart(service.Target, part)
 		}
@@ -24,12 +22,8 @@ func (out output) spares(services []api.SpareService) {
 }
 
 func (out output) sparePart(target string, part api.SparePart) {
-	if part.Reliability != nil {
-		out.gauge(partReliability, *part.Reliability, target, part.Name)
-	}
-	if part.AgeSeconds != nil {
-		out.gauge(partAge, *part.AgeSeconds, target, part.Name)
-	}
+	out.optional(partReliability, part.Reliability, target, part.Name)
+	out.optional(partAge, part.AgeSeconds, target, part.Name)
 	if part.Running != nil {
 		out.gauge(partRunning, float64(*part.Running), target, part.Name)
 	}

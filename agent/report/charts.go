@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -19,10 +20,7 @@ func (p plot) chart(now float64) chart.Chart {
 	start, ahead, crosses := unixSeconds(all[0].At), 0.0, false
 	var forecast chart.Forecast
 	if f := p.ExhaustedIn; f != nil {
-		forecast = chart.Forecast{Estimate: f.Estimate, Low: f.Low, High: math.Inf(1)}
-		if f.High != nil {
-			forecast.High = *f.High
-		}
+		forecast = chart.Forecast{Estimate: f.Estimate, Low: f.Low, High: *cmp.Or(f.High, new(math.Inf(1)))}
 		ahead = forecast.Reach(now - start)
 		crosses = f.Low <= ahead
 	}

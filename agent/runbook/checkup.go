@@ -40,7 +40,7 @@ type PeerCheckup struct {
 	GoingDown bool
 }
 
-// Checkup meets every peer, needed or not, and then plans the guests. Without offers it takes the configured peers.
+// Checkup probes every peer, needed or not, and then plans the guests. Without offers it takes the configured peers.
 // It changes nothing.
 func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	if offers == nil {
@@ -48,7 +48,7 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	}
 	c := chooser{Job: j, offers: offers}
 	defer c.close()
-	c.meetPeers(ctx)
+	c.probePeers(ctx)
 	for _, p := range c.peers {
 		found.Peers = append(found.Peers, PeerCheckup{p.uri, p.returnURI, p.room, p.trouble, p.offer.Trouble != "", p.trouble == goingDown})
 	}
@@ -57,7 +57,7 @@ func (j Job) Checkup(ctx context.Context, offers []Offer) (found Checkup) {
 	}
 	defer c.here.Close()
 	var active []libvirt.Domain
-	if active, found.Unmanaged, found.Blind = j.fullCensus(ctx, c.here); found.Blind != nil {
+	if active, found.Unmanaged, found.Blind = j.listGuestsAndDoubles(ctx, c.here); found.Blind != nil {
 		return found
 	}
 	for _, domain := range active {

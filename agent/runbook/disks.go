@@ -24,12 +24,12 @@ func (c *chooser) copiedDisks(ctx context.Context, guest inventory.Guest, rule c
 			targets = append(targets, disk.Target)
 		}
 		if disk.Exclusive() {
-			if err := p.spares(ctx, guest.UUID, path, copied); err != nil {
+			if err := p.checkUnused(ctx, guest.UUID, path, copied); err != nil {
 				return nil, err
 			}
 		}
 	}
-	return targets, p.spares(ctx, guest.UUID, guest.NVRAM, false)
+	return targets, p.checkUnused(ctx, guest.UUID, guest.NVRAM, false)
 }
 
 // placeDisk says whether a disk is copied, and which of the peer's paths the guest would use.
@@ -101,8 +101,8 @@ func (c *chooser) compare(ctx context.Context, source inventory.Source, rule con
 	return inventory.SharingUnknown, path, err
 }
 
-// spares makes sure that no other guest of the peer uses a path that a guest would write there.
-func (p *peer) spares(ctx context.Context, uuid, path string, overwritten bool) error {
+// checkUnused makes sure that no other guest of the peer uses a path that a guest would write there.
+func (p *peer) checkUnused(ctx context.Context, uuid, path string, overwritten bool) error {
 	var doomed inventory.Entry
 	var err error
 	if overwritten && !strings.HasPrefix(path, "/dev/") {

@@ -70,14 +70,14 @@ func (d *door) open(ctx context.Context, on host, guest *store.Guest, domain lib
 	return on.Do(ctx, guest.UUID, operation)
 }
 
-// whereabouts lists peers by what they say of a guest.
-type whereabouts struct {
+// peerAnswers lists peers by what they say of a guest.
+type peerAnswers struct {
 	running, saved, silent []string
 	// awaited means that some of the silent ones have time left.
 	awaited bool
 }
 
-func (w whereabouts) bars(guest store.Guest) error {
+func (w peerAnswers) bars(guest store.Guest) error {
 	if len(w.running) > 0 {
 		return barred("it runs on " + w.running[0] + ", where somebody else has started it")
 	}
@@ -90,7 +90,7 @@ func (w whereabouts) bars(guest store.Guest) error {
 }
 
 // ask asks every peer once. A host may be on its own list, under any name, and does not count.
-func (d *door) ask(ctx context.Context, on host, uuid string) (found whereabouts) {
+func (d *door) ask(ctx context.Context, on host, uuid string) (found peerAnswers) {
 	answers, failures := make([]libvirt.Domain, len(d.peers)), make([]error, len(d.peers))
 	slots := make(semaphore, mostPeersAtOnce)
 	var asking sync.WaitGroup

@@ -51,7 +51,7 @@ func (r *Run) look() (active []libvirt.Domain, err error) {
 			return err
 		}
 		if shut = r.tryGates(); shut == nil {
-			active, unmanaged, err = r.job.fullCensus(r.forward, r.here)
+			active, unmanaged, err = r.job.listGuestsAndDoubles(r.forward, r.here)
 		}
 		return err
 	})
@@ -60,7 +60,7 @@ func (r *Run) look() (active []libvirt.Domain, err error) {
 
 // lastLook comes after the last write to the journal, which a busy disk can hold up for long.
 func (r *Run) lastLook() error {
-	active, unmanaged, err := r.job.census(r.life, r.here)
+	active, unmanaged, err := r.job.listGuests(r.life, r.here)
 	switch {
 	case err != nil:
 		return fmt.Errorf("at the last moment, there is no telling which guests run here: %w", err)

@@ -62,7 +62,7 @@ func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []sche
 		err = here.closeToGuests(ctx)
 	}
 	if err == nil {
-		_, obstacles, err = j.census(ctx, here)
+		_, obstacles, err = j.listGuests(ctx, here)
 	}
 	if err != nil {
 		obstacles = append(obstacles, reason.GuestsUnknown.Say("%v", err))
@@ -73,7 +73,7 @@ func (j Job) CloseToGuests(ctx context.Context) (reopen func(), obstacles []sche
 // doubledByBoot names each guest that is off here, that libvirt would start after the reboot, and that runs elsewhere.
 func doubledByBoot(ctx context.Context, here host, through *door) (obstacles []scheduler.Reason, err error) {
 	dormant, err := here.Dormant(ctx)
-	found := make([]whereabouts, len(dormant))
+	found := make([]peerAnswers, len(dormant))
 	var asking sync.WaitGroup
 	for i, domain := range dormant {
 		asking.Go(func() { found[i] = through.ask(ctx, here, domain.UUID) })
@@ -91,21 +91,21 @@ func doubledByBoot(ctx context.Context, here host, through *door) (obstacles []s
 	return obstacles, err
 }
 
-// fullCensus is census, with the guests that a reboot would double.
-func (j Job) fullCensus(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
+// listGuestsAndDoubles is listGuests, with the guests that a reboot would double.
+func (j Job) listGuestsAndDoubles(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
 	var doubled []scheduler.Reason
 	if j.Only == "" {
 		if doubled, err = doubledByBoot(ctx, here, j.newDoor(ctx, nil)); err != nil {
 			return nil, nil, err
 		}
 	}
-	active, obstacles, err = j.census(ctx, here)
+	active, obstacles, err = j.listGuests(ctx, here)
 	return active, append(obstacles, doubled...), err
 }
 
-// census lists the active guests, and names each QEMU that is none of them. It lists the processes on both sides of
+// listGuests lists the active guests, and names each QEMU that is none of them. It lists the processes on both sides of
 // the guests, so that one that starts or stops meanwhile is not taken for unmanaged.
-func (j Job) census(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
+func (j Job) listGuests(ctx context.Context, here host) (active []libvirt.Domain, obstacles []scheduler.Reason, err error) {
 	if j.Only != "" || j.Config.Rejuvenation.UnmanagedGuests == configs.IgnoreUnmanaged {
 		active, err = here.Active(ctx)
 		return active, nil, err

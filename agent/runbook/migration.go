@@ -20,7 +20,7 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 	}
 	defer peer.Close()
 	defer func() { _ = peer.SetMark(r.life, inventory.Incoming(guest.UUID), false) }() // the peer outwaits one that is left
-	transfer, err := r.clearTheWay(peer, guest)
+	transfer, err := r.prepareMigration(peer, guest)
 	if err != nil {
 		return r.fallBack(guest, err)
 	}
@@ -43,16 +43,16 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 	case here.Active() == there.Active():
 		return cmp.Or(failure, errors.New("it does not run on exactly one of the two hosts"))
 	case here.Active():
-		if err := r.forget(peer, *guest, there); err != nil {
+		if err := r.clearFromPeer(peer, *guest, there); err != nil {
 			return err
 		}
-		if err := r.mend(r.here, *guest, here); err != nil {
+		if err := r.restoreSettings(r.here, *guest, here); err != nil {
 			return err
 		}
 		return r.fallBack(guest, cmp.Or(failure, errors.New("it is still here")))
 	}
 	r.addPause(peer, guest)
-	if err := r.settleAway(peer, *guest, here, there); err != nil {
+	if err := r.finishMigration(peer, *guest, here, there); err != nil {
 		return err
 	}
 	guest.Stage = store.Away
@@ -60,8 +60,8 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 	return nil
 }
 
-// clearTheWay tries the way there and back, announces the guest, and then looks at both hosts once more.
-func (r *Run) clearTheWay(peer host, guest *store.Guest) (transfer inventory.Transfer, err error) {
+// prepareMigration tries the way there and back, announces the guest, and then looks at both hosts once more.
+func (r *Run) prepareMigration(peer host, guest *store.Guest) (transfer inventory.Transfer, err error) {
 	streamHost, err := r.rehearse(peer, *guest)
 	if err != nil {
 		return transfer, err
@@ -157,8 +157,8 @@ func (r *Run) addPause(arrivedAt host, guest *store.Guest) {
 	}
 }
 
-// settleAway leaves a guest that runs on its peer defined there and not here, as it was.
-func (r *Run) settleAway(peer host, guest store.Guest, here, there libvirt.Domain) error {
+// finishMigration leaves a guest that runs on its peer defined there and not here, as it was.
+func (r *Run) finishMigration(peer host, guest store.Guest, here, there libvirt.Domain) error {
 	if !guest.Transient && !there.Persistent {
 		if err := peer.Do(r.life, guest.UUID, libvirt.Define); err != nil {
 			return err
@@ -171,11 +171,11 @@ func (r *Run) settleAway(peer host, guest store.Guest, here, there libvirt.Domai
 	}
 	guest.Transient = guest.Transient && !guest.Move.KnownThere
 	there.Persistent, there.Saved = there.Persistent || !guest.Transient, false
-	return r.mend(peer, guest, there)
+	return r.restoreSettings(peer, guest, there)
 }
 
-// forget keeps the peer from starting a guest that runs here.
-func (r *Run) forget(peer host, guest store.Guest, there libvirt.Domain) error {
+// clearFromPeer keeps the peer from starting a guest that runs here.
+func (r *Run) clearFromPeer(peer host, guest store.Guest, there libvirt.Domain) error {
 	switch {
 	case there.Persistent && !guest.Move.KnownThere:
 		return peer.Do(r.life, guest.UUID, libvirt.Undefine)
@@ -185,9 +185,9 @@ func (r *Run) forget(peer host, guest store.Guest, there libvirt.Domain) error {
 	return nil
 }
 
-// mend makes a running guest as it was.
-func (r *Run) mend(on host, guest store.Guest, domain libvirt.Domain) error {
-	for _, operation := range mends(guest, domain) {
+// restoreSettings makes a running guest as it was.
+func (r *Run) restoreSettings(on host, guest store.Guest, domain libvirt.Domain) error {
+	for _, operation := range corrections(guest, domain) {
 		if err := r.apply(on, &guest, domain, operation); err != nil {
 			return err
 		}

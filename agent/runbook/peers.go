@@ -36,7 +36,7 @@ func (c *chooser) reservePeer(ctx context.Context, guest *store.Guest, live inve
 	if err := c.staysBehind(live); err != nil {
 		return err
 	}
-	c.meetPeers(ctx)
+	c.probePeers(ctx)
 	slices.SortStableFunc(c.peers, func(a, b *peer) int { return cmp.Or(firstChoice(guest.UUID, a, b), cmp.Compare(b.room, a.room)) })
 	var causes, fixes []string
 	for _, p := range c.peers {
@@ -78,22 +78,22 @@ func (c *chooser) staysBehind(live inventory.Guest) error {
 
 func (j Job) bringsBack() bool { return j.Config.Rejuvenation.BringBack && !j.PowerDown }
 
-func (c *chooser) meetPeers(ctx context.Context) {
+func (c *chooser) probePeers(ctx context.Context) {
 	if c.peers != nil {
 		return
 	}
-	var meeting sync.WaitGroup
+	var probing sync.WaitGroup
 	for _, offer := range c.offers {
 		p := &peer{uri: offer.URI, offer: offer, trouble: offer.Trouble, folders: map[string][]inventory.Entry{}}
 		c.peers = append(c.peers, p)
 		if p.trouble == "" {
-			meeting.Go(func() { p.trouble = p.meet(ctx, c.Job) })
+			probing.Go(func() { p.trouble = p.probe(ctx, c.Job) })
 		}
 	}
-	meeting.Wait()
+	probing.Wait()
 }
 
-func (p *peer) meet(ctx context.Context, job Job) (trouble string) {
+func (p *peer) probe(ctx context.Context, job Job) (trouble string) {
 	var err error
 	if p.host, err = job.connect(p.uri); err != nil {
 		return "cannot be used: " + err.Error()

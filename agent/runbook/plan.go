@@ -69,7 +69,7 @@ func (j Job) Fates(ctx context.Context) (plan Plan) {
 		return plan
 	}
 	defer here.Close()
-	active, unmanaged, err := j.fullCensus(ctx, here)
+	active, unmanaged, err := j.listGuestsAndDoubles(ctx, here)
 	if err != nil {
 		plan.block(reason.Libvirt, "cannot tell which guests run here: %v", err)
 		return plan

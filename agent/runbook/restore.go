@@ -225,7 +225,7 @@ func (h *guestRestore) welcome(domain libvirt.Domain) error {
 		return errors.New("it has crashed, sleeps or is shutting down")
 	}
 	kept := guest.Fate == store.Save && !h.lostMemory(domain)
-	for _, operation := range mends(*guest, domain) {
+	for _, operation := range corrections(*guest, domain) {
 		if operation == libvirt.Undefine && note != "" {
 			note += "; it stays defined, so that it cannot vanish"
 			continue
@@ -255,8 +255,8 @@ func (h *guestRestore) welcome(domain libvirt.Domain) error {
 	return nil
 }
 
-// mends lists what it takes to make a running guest as it was.
-func mends(guest store.Guest, domain libvirt.Domain) (operations []libvirt.Operation) {
+// corrections lists what it takes to make a running guest as it was.
+func corrections(guest store.Guest, domain libvirt.Domain) (operations []libvirt.Operation) {
 	add := func(needed bool, operation libvirt.Operation) {
 		if needed {
 			operations = append(operations, operation)

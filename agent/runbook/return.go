@@ -34,7 +34,7 @@ func (h *guestRestore) fromPeer(here libvirt.Domain) error {
 	case here.Active() && there.Active():
 		return h.doubled(peer, here, there)
 	case here.Active():
-		if err := h.forget(peer, *guest, there); err != nil {
+		if err := h.clearFromPeer(peer, *guest, there); err != nil {
 			return err
 		}
 		returned := guest.Stage == store.Returning
@@ -56,11 +56,11 @@ func (h *guestRestore) fromPeer(here libvirt.Domain) error {
 	if err := h.awaitPeersReboot(peer); err != nil {
 		return err
 	}
-	whereabouts := "somebody has stopped or moved it, so find it before you start it"
+	peerAnswers := "somebody has stopped or moved it, so find it before you start it"
 	if there.State == libvirt.Off {
-		whereabouts = "it is shut off there, so start it there if it should run"
+		peerAnswers = "it is shut off there, so start it there if it should run"
 	}
-	h.notHere(store.Moved, "it runs neither here nor on "+guest.Move.Peer+"; "+whereabouts)
+	h.notHere(store.Moved, "it runs neither here nor on "+guest.Move.Peer+"; "+peerAnswers)
 	return nil
 }
 
@@ -152,7 +152,7 @@ func (h *guestRestore) fetch(peer host, here, there libvirt.Domain) error {
 		}
 	}
 	h.takeAsFound(there)
-	if err := h.settleAway(peer, *guest, here, there); err != nil {
+	if err := h.finishMigration(peer, *guest, here, there); err != nil {
 		return err
 	}
 	stay := func(note string) error {

@@ -23,11 +23,5 @@ func (j *Journal) Hold(now float64) *Hold {
 
 // SetHold replaces the hold, and nil releases it. If the write fails, Retry makes up for it.
 func (j *Journal) SetHold(hold *Hold) error {
-	return j.write(func() error {
-		r, err := newRow(1, hold)
-		if err == nil {
-			j.hold.set(r)
-		}
-		return err
-	})
+	return j.write(func() error { return j.hold.put(1, hold) })
 }

@@ -62,13 +62,7 @@ func (j *Journal) Boot() (Boot, bool) {
 
 // SetBoot records the current boot. If the write fails, Retry makes up for it.
 func (j *Journal) SetBoot(boot Boot) error {
-	return j.write(func() error {
-		r, err := newRow(1, boot)
-		if err == nil {
-			j.boot.set(r)
-		}
-		return err
-	})
+	return j.write(func() error { return j.boot.put(1, boot) })
 }
 
 // Epochs returns the epochs in the order in which they were first put.

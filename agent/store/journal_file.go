@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -218,12 +219,9 @@ func (j *Journal) lookForSetAside(cause error) {
 	case err != nil:
 		j.distrusted = fmt.Errorf("cannot tell whether a damaged journal was set aside: %w. No action is taken until the state folder can be read", err)
 	default:
-		if cause == nil {
-			cause = errDamaged
-		}
 		j.distrusted = fmt.Errorf("the journal was %w and is set aside as %s, so past actions and budgets may be lost. "+
 			"No action is taken until you have checked that none was left half done, and then removed that file or moved it out of the folder",
-			cause, strings.Join(paths, " and "))
+			cmp.Or(cause, errDamaged), strings.Join(paths, " and "))
 	}
 }
 

@@ -41,11 +41,9 @@ func (j *Journal) PutLessons(lessons ...Lesson) error {
 			if at := j.lessonOf(lesson.Target); at >= 0 {
 				id = j.lessons.rows[at].id
 			}
-			r, err := newRow(id, lesson)
-			if err != nil {
+			if err := j.lessons.put(id, lesson); err != nil {
 				return err
 			}
-			j.lessons.set(r)
 			j.latest = max(j.latest, lesson.Through)
 		}
 		pruneLessons(&j.lessons)

@@ -64,6 +64,14 @@ func (t *table[T]) set(r row[T]) {
 	t.rows[i] = r
 }
 
+func (t *table[T]) put(id uint64, value T) error {
+	r, err := newRow(id, value)
+	if err == nil {
+		t.set(r)
+	}
+	return err
+}
+
 func (t *table[T]) load(id uint64, encoded []byte) error {
 	r := row[T]{id: id, stored: true}
 	if err := json.Unmarshal(encoded, &r.value); err != nil {

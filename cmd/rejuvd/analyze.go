@@ -1,18 +1,11 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"io"
-	"io/fs"
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"rejuvd/internal/analysis"
 	"rejuvd/internal/chart"
 	"rejuvd/internal/promquery"
-	"rejuvd/internal/safetext"
 	"rejuvd/internal/seriesfile"
 )
 
@@ -81,57 +74,4 @@ describe it are needed only when a message asks for one.`,
 	addSelectionFlags(cmd, &selection)
 	addFormatFlags(cmd, &format)
 	return cmd
-}
-
-var errInterrupted = errors.New("interrupted")
-
-// interruptible returns as soon as ctx ends, even while work waits for standard input.
-func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error) {
-	var result, none T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		result, err = work()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return result, err
-	case <-ctx.Done():
-		return none, errInterrupted
-	}
-}
-
-// readTable opens a file, or standard input for "-", and tells the user whatever take skipped or assumed.
-func readTable[T any](cmd *cobra.Command, path string, format seriesfile.Format, take func(*seriesfile.Table) (T, error)) (taken T, err error) {
-	var input io.Reader
-	name := safetext.Printable(path)
-	fail := func(err error) error {
-		if pathError := new(fs.PathError); errors.As(err, &pathError) {
-			err = pathError.Err
-		}
-		return badInput("%s: %w", name, err)
-	}
-	if path == "-" {
-		input, name = cmd.InOrStdin(), "standard input"
-	} else {
-		file, err := os.Open(path)
-		if err != nil {
-			return taken, fail(err)
-		}
-		defer file.Close()
-		input = file
-	}
-	t, err := seriesfile.Read(input, format)
-	if err != nil {
-		return taken, fail(err)
-	}
-	taken, err = take(t)
-	for _, note := range t.Notes() {
-		cmd.PrintErrf("rejuvd: %s: %s\n", name, note)
-	}
-	if err != nil {
-		return taken, fail(err)
-	}
-	return taken, nil
 }

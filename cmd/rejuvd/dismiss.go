@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,15 +21,9 @@ func newDismissCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			dismissed, err := flags.client().Dismiss(cmd.Context(), api.Dismissal{Guest: strings.TrimPrefix(args[0], string(target.Guest)+":")})
-			if err != nil {
-				return asExit(err)
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), dismissed)
-			}
-			page := newPage(cmd.OutOrStdout())
-			page.line("Guest %q no longer counts as stranded.", dismissed.Guest)
-			return page.flush()
+			return show(cmd, flags.asJSON, dismissed, asExit(err), func(out io.Writer) error {
+				return writeLine(out, "Guest %q no longer counts as stranded.", dismissed.Guest)
+			})
 		},
 	}
 	flags.register(cmd)

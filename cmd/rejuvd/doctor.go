@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -30,7 +29,7 @@ func newDoctorCommand() *cobra.Command {
 			}
 			report := doctor.Examine(cmd.Context(), doctor.Request{ConfigFile: file, Socket: flags.socket})
 			if cmd.Context().Err() != nil {
-				return errors.New("interrupted") // the checks that were cut short would pass for findings
+				return errInterrupted // the checks that were cut short would pass for findings
 			}
 			write := writeFindings
 			if flags.asJSON {

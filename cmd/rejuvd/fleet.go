@@ -41,13 +41,9 @@ func newFleetStatusCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			group, err := flags.client().Fleet(cmd.Context())
-			if err != nil {
-				return err
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), group)
-			}
-			return writeFleet(cmd.OutOrStdout(), group, time.Now())
+			return show(cmd, flags.asJSON, group, err, func(out io.Writer) error {
+				return writeFleet(out, group, time.Now())
+			})
 		},
 	}
 	flags.register(cmd)
@@ -65,15 +61,9 @@ func newFleetChangeCommand(verb api.FleetVerb, short, more string) *cobra.Comman
 				return badInput("name one host, like `rejuvd fleet %s hv2`; `rejuvd fleet status` lists them", verb)
 			}
 			change, err := flags.client().ChangeFleet(cmd.Context(), verb, hosts[0])
-			if err != nil {
-				return asExit(err)
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), change)
-			}
-			page := newPage(cmd.OutOrStdout())
-			page.line("Done: %s.", change.Message)
-			return page.flush()
+			return show(cmd, flags.asJSON, change, asExit(err), func(out io.Writer) error {
+				return writeLine(out, "Done: %s.", change.Message)
+			})
 		},
 	}
 	flags.register(cmd)

@@ -26,13 +26,9 @@ func newHistoryCommand() *cobra.Command {
 				return err
 			}
 			history, err := flags.client().History(cmd.Context(), filter)
-			if err != nil {
-				return asExit(err)
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), history)
-			}
-			return writeHistory(cmd.OutOrStdout(), history, all)
+			return show(cmd, flags.asJSON, history, asExit(err), func(out io.Writer) error {
+				return writeHistory(out, history, all)
+			})
 		},
 	}
 	flags.register(cmd)

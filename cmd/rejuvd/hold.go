@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -56,15 +57,9 @@ func newReleaseCommand() *cobra.Command {
 }
 
 func reportHold(cmd *cobra.Command, state api.HoldState, err error, asJSON bool) error {
-	if err != nil {
-		return asExit(err)
-	}
-	if asJSON {
-		return writeJSON(cmd.OutOrStdout(), state)
-	}
-	page := newPage(cmd.OutOrStdout())
-	page.line("%s", describeHold(state.Hold))
-	return page.flush()
+	return show(cmd, asJSON, state, asExit(err), func(out io.Writer) error {
+		return writeLine(out, "%s", describeHold(state.Hold))
+	})
 }
 
 func describeHold(hold *api.Hold) string {

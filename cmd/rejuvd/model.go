@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
 
@@ -14,10 +12,8 @@ import (
 
 	"rejuvd/internal/chart"
 	"rejuvd/internal/params"
-	"rejuvd/internal/safetext"
 	"rejuvd/internal/suggest"
 	"rejuvd/internal/sweep"
-	"rejuvd/model"
 )
 
 // publishedModel is a model's package with its types hidden, so that one command serves them all.
@@ -120,7 +116,7 @@ func (m publishedModel) run(cmd *cobra.Command, f modelFlags) error {
 	if err := m.checkFlags(cmd, f); err != nil {
 		return inputError{err}
 	}
-	file, err := interruptible(cmd.Context(), func() (params.File, error) { return readParams(cmd, f.paramsPath) })
+	file, err := readParams(cmd, f.paramsPath)
 	if err != nil {
 		return err
 	}
@@ -152,15 +148,7 @@ func (m publishedModel) run(cmd *cobra.Command, f modelFlags) error {
 }
 
 func solveSweep(ctx context.Context, s sweep.Sweep, progressOut io.Writer) error {
-	progress := startSolveProgress(progressOut)
-	defer progress.stop()
-	_, err := interruptible(ctx, func() (struct{}, error) { return struct{}{}, s.Solve(ctx, progress.report) })
-	switch {
-	case errors.Is(err, context.Canceled):
-		return errInterrupted
-	case errors.As(err, new(*model.ParamError)):
-		return inputError{err}
-	}
+	_, err := solving(ctx, progressOut, "", func(report func(string)) (sweep.Sweep, error) { return s, s.Solve(ctx, report) })
 	return err
 }
 
@@ -194,27 +182,4 @@ func (m publishedModel) checkFlags(cmd *cobra.Command, f modelFlags) error {
 		}
 	}
 	return nil
-}
-
-// readParams reads a file, or standard input for "-". With no path, nothing is set.
-func readParams(cmd *cobra.Command, path string) (file params.File, err error) {
-	switch path {
-	case "":
-	case "-":
-		path = "standard input"
-		file, err = params.Read(cmd.InOrStdin())
-	default:
-		var input *os.File
-		if input, err = os.Open(path); err == nil {
-			defer input.Close()
-			file, err = params.Read(input)
-		}
-	}
-	if pathError, named := errors.AsType[*fs.PathError](err); named {
-		err = pathError.Err
-	}
-	if err != nil {
-		return file, badInput("%s", safetext.Printable(path+": "+err.Error()))
-	}
-	return file, nil
 }

@@ -2,9 +2,13 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 
+	"rejuvd/internal/safetext"
+
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
 )
 
@@ -13,6 +17,22 @@ func writeJSON[T any](out io.Writer, value T) error {
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
+}
+
+// show prints a result, as JSON or by write, unless getting it failed.
+func show[T any](cmd *cobra.Command, asJSON bool, value T, err error, write func(io.Writer) error) error {
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return writeJSON(cmd.OutOrStdout(), value)
+	}
+	return write(cmd.OutOrStdout())
+}
+
+func writeLine(out io.Writer, format string, args ...any) error {
+	_, err := fmt.Fprintln(out, safetext.Printable(fmt.Sprintf(format, args...)))
+	return err
 }
 
 func isTerminal[Stream any](stream Stream) bool {

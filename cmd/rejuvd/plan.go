@@ -26,13 +26,9 @@ would cost more downtime than it does.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			plan, err := flags.client().Plan(cmd.Context())
-			if err != nil {
-				return err
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), plan)
-			}
-			return writePlan(cmd.OutOrStdout(), plan)
+			return show(cmd, flags.asJSON, plan, err, func(out io.Writer) error {
+				return writePlan(out, plan)
+			})
 		},
 	}
 	flags.register(cmd)

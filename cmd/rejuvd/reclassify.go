@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -26,15 +27,9 @@ func newReclassifyCommand() *cobra.Command {
 				return badInput("an epoch cannot be counted as %.40q; use failure or clean", request.As)
 			}
 			epoch, err := flags.client().Reclassify(cmd.Context(), request)
-			if err != nil {
-				return asExit(err)
-			}
-			if flags.asJSON {
-				return writeJSON(cmd.OutOrStdout(), epoch)
-			}
-			page := newPage(cmd.OutOrStdout())
-			page.line("Epoch %d of %s now counts as %s.", epoch.ID, epoch.Target, epoch.Class())
-			return page.flush()
+			return show(cmd, flags.asJSON, epoch, asExit(err), func(out io.Writer) error {
+				return writeLine(out, "Epoch %d of %s now counts as %s.", epoch.ID, epoch.Target, epoch.Class())
+			})
 		},
 	}
 	flags.register(cmd)

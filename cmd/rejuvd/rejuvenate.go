@@ -64,16 +64,8 @@ func confirm(cmd *cobra.Command, plan api.Action) error {
 		return err
 	}
 	cmd.PrintErr(safetext.Printable(fmt.Sprintf("To rejuvenate %s, rejuvd will %s. Go on? [y/N] ", plan.Target, plan.Detail)))
-	answers := make(chan string, 1)
-	go func() {
-		line, _ := bufio.NewReader(cmd.InOrStdin()).ReadString('\n') // no answer is a no
-		answers <- line
-	}()
-	var answer string
-	select {
-	case answer = <-answers:
-	case <-cmd.Context().Done():
-	}
+	// No answer is a no.
+	answer, _ := interruptible(cmd.Context(), func() (string, error) { return bufio.NewReader(cmd.InOrStdin()).ReadString('\n') })
 	if !strings.HasSuffix(answer, "\n") || !isTerminal(cmd.InOrStdin()) {
 		cmd.PrintErrln()
 	}
@@ -106,7 +98,8 @@ func reportAction(cmd *cobra.Command, action api.Action, asJSON bool, wanted str
 			page.line("Note on guest %q: %s.", guest.Name, guest.Note)
 		}
 	}
-	switch err = errors.Join(err, page.flush()); {
+	err = errors.Join(err, page.flush())
+	switch {
 	case action.Outcome == api.Blocked:
 		return errors.New(safetext.Printable("cannot rejuvenate " + action.Target + ": " + api.Decision{Reasons: action.Obstacles}.Explanation()))
 	case action.Outcome != wanted && action.Phase != rebooting:

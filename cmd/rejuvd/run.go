@@ -57,9 +57,7 @@ func checkConfig(out io.Writer, file string, load func() (configs.Config, error)
 	if err != nil {
 		return badInput("%w", err)
 	}
-	page := newPage(out)
-	page.line("%s is valid.", cmp.Or(file, "The default config"))
-	return page.flush()
+	return writeLine(out, "%s is valid.", cmp.Or(file, "The default config"))
 }
 
 func runDaemon(ctx context.Context, configFile string, load func() (configs.Config, error), logTo io.Writer) error {

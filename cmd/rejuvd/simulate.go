@@ -1,19 +1,16 @@
 package main
 
 import (
-	"cmp"
-	"context"
-	"errors"
 	"fmt"
-	"slices"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"rejuvd/internal/params"
+	"rejuvd/internal/replay"
 	"rejuvd/internal/safetext"
 	"rejuvd/internal/units"
-	"rejuvd/model"
 	"rejuvd/model/workload"
 	"rejuvd/simulator"
 )
@@ -68,7 +65,7 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	case f.paramsPath == "-" && f.load.path == "-":
 		return badInput("--params and --load cannot both read standard input")
 	}
-	file, err := interruptible(cmd.Context(), func() (params.File, error) { return readParams(cmd, f.paramsPath) })
+	file, err := readParams(cmd, f.paramsPath)
 	if err != nil {
 		return err
 	}
@@ -81,72 +78,24 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 			return err
 		}
 	}
-	if err := f.describeHost(p, file); err != nil {
+	if err = params.Fill(&p, file, f.settings); err == nil {
+		err = replay.SetHost(&f.scenario, p)
+	}
+	if err != nil {
 		return badInput("%s", safetext.Printable(err.Error()))
 	}
 	if f.scenario.Trace, err = interruptible(cmd.Context(), func() (*simulator.Trace, error) { return f.load.trace(cmd, f.client()) }); err != nil {
 		return err
 	}
-	if f.scenario.Trace != nil && setsLoad(f.scenario.Host) {
+	if f.scenario.Trace != nil && replay.SetsLoad(f.scenario.Host) {
 		cmd.PrintErrln("rejuvd: the guests come from the record, so max_guests, constant_guests and their rates have no effect")
 	}
-	result, err := simulating(cmd, func(ctx context.Context) (simulator.Result, error) { return simulator.Run(ctx, f.scenario) })
-	if err != nil {
-		return err
-	}
-	if f.asJSON {
-		return writeJSON(cmd.OutOrStdout(), result)
-	}
-	return printSimulation(newPage(cmd.OutOrStdout()), f.scenario, result)
-}
-
-// simulating shows progress while a simulation runs, and words its error for the user.
-func simulating[Result any](cmd *cobra.Command, run func(context.Context) (Result, error)) (Result, error) {
-	progress := startSolveProgress(cmd.ErrOrStderr())
-	progress.report("simulating")
-	result, err := run(cmd.Context())
-	progress.stop()
-	switch {
-	case errors.Is(err, context.Canceled):
-		err = errInterrupted
-	case errors.As(err, new(*model.ParamError)):
-		err = badInput("%s", safetext.Printable(err.Error()))
-	}
-	return result, err
-}
-
-func setsLoad(host workload.HostParams) bool {
-	usual := workload.Default()
-	return host.MaxGuests != usual.MaxGuests || host.ConstantGuests != nil || host.DepartureRate != usual.DepartureRate ||
-		!slices.Equal(host.ArrivalRates, usual.ArrivalRates) || !slices.Equal(host.PhaseSwitchRates, usual.PhaseSwitchRates)
-}
-
-// describeHost takes all of the model's keys, so that one file serves both commands.
-func (f *simulateFlags) describeHost(p workload.Params, file params.File) error {
-	err := params.Apply(&p, file)
-	for _, setting := range f.settings {
-		err = cmp.Or(err, params.Set(&p, setting))
-	}
-	f.scenario.Host = p.HostParams
-	timer, isTimer := map[workload.Policy]string{
-		workload.Fixed: "fixed", workload.FixedPaused: "fixed_paused", workload.Variable: "variable", workload.Threshold: "variable",
-	}[p.Policy]
-	switch {
-	case err != nil:
-		return err
-	case len(p.Intervals)+len(p.Thresholds)+len(p.IntervalFactors) > 0:
-		return errors.New("the scheduler has no policy that takes intervals, thresholds or interval_factors; leave them out, or use `rejuvd model workload`")
-	case !isTimer:
-		err = model.OneOf("policy", p.Policy, workload.None, workload.Fixed, workload.FixedPaused, workload.Variable, workload.Threshold, workload.Optimal)
-		if err == nil && p.Interval != nil {
-			return model.BadParam("interval", "policy %s does not use it; leave it out, or choose a policy that does, such as fixed", p.Policy)
-		}
-		return err
-	case p.Interval != nil:
-		f.scenario.Intervals = map[string]float64{timer: *p.Interval * units.Hour}
-		return cmp.Or(model.Positive("interval", *p.Interval), model.Within("interval", *p.Interval, 1e-6, 1e12))
-	}
-	return nil
+	result, err := solving(cmd.Context(), cmd.ErrOrStderr(), "simulating", func(func(string)) (simulator.Result, error) {
+		return simulator.Run(cmd.Context(), f.scenario)
+	})
+	return show(cmd, f.asJSON, result, err, func(out io.Writer) error {
+		return printSimulation(newPage(out), f.scenario, result)
+	})
 }
 
 func printSimulation(p *page, scenario simulator.Scenario, result simulator.Result) error {

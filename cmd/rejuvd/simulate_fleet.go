@@ -2,8 +2,8 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"fmt"
+	"io"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -33,23 +33,16 @@ func addFleetFlag(cmd *cobra.Command, fleet *bool) {
 
 func (f *simulateFlags) runFleet(cmd *cobra.Command, file params.File) error {
 	s := fleetSimulation{Years: cmp.Or(f.scenario.Years, 1), Seed: f.scenario.Seed, Params: group.Default()}
-	err := params.Apply(&s.Params, file)
-	for _, setting := range f.settings {
-		err = cmp.Or(err, params.Set(&s.Params, setting))
-	}
+	err := params.Fill(&s.Params, file, f.settings)
 	if err != nil {
 		return badInput("%s", safetext.Printable(err.Error()))
 	}
-	s.Modes, err = simulating(cmd, func(ctx context.Context) ([]group.Result, error) {
-		return group.Simulate(ctx, s.Params, s.Years, s.Seed)
+	s.Modes, err = solving(cmd.Context(), cmd.ErrOrStderr(), "simulating", func(func(string)) ([]group.Result, error) {
+		return group.Simulate(cmd.Context(), s.Params, s.Years, s.Seed)
 	})
-	if err != nil {
-		return err
-	}
-	if f.asJSON {
-		return writeJSON(cmd.OutOrStdout(), s)
-	}
-	return s.print(newPage(cmd.OutOrStdout()))
+	return show(cmd, f.asJSON, s, err, func(out io.Writer) error {
+		return s.print(newPage(out))
+	})
 }
 
 func (s fleetSimulation) print(p *page) error {

@@ -40,6 +40,15 @@ func Set[Struct any](target *Struct, setting string) error {
 	return assign(field.value, key, value)
 }
 
+// Fill applies a file and then the settings, and stops at the first fault.
+func Fill[Struct any](target *Struct, file File, settings []string) error {
+	err := Apply(target, file)
+	for i := 0; err == nil && i < len(settings); i++ {
+		err = Set(target, settings[i])
+	}
+	return err
+}
+
 // Find returns the field that a key names. Its error for an unknown key names the nearest known one.
 func Find[Struct any](of *Struct, key string) (Field, error) {
 	return find(reflect.ValueOf(of).Elem(), "", key)

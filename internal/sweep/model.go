@@ -31,11 +31,7 @@ type Solution struct {
 func NewModel[Params, Result any](defaults func() Params, solve func(context.Context, Params) (Result, error)) Model {
 	return func(file params.File, settings []string) (problem, error) {
 		p := defaults()
-		err := params.Apply(&p, file)
-		for i := 0; err == nil && i < len(settings); i++ {
-			err = params.Set(&p, settings[i])
-		}
-		if err != nil {
+		if err := params.Fill(&p, file, settings); err != nil {
 			return problem{}, errors.New(safetext.Printable(err.Error()))
 		}
 		return problem{
