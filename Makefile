@@ -15,12 +15,18 @@ BUILDVCS = $(shell test -e .git && git rev-parse HEAD >/dev/null 2>&1 && echo au
 TOOLS := $(or $(shell go env GOBIN),$(shell go env GOPATH)/bin)
 LINT_VERSION := 2.15.0
 LINT := $(TOOLS)/golangci-lint
+APIDIFF_VERSION := 0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := $(TOOLS)/apidiff
+# The exported names of this commit are promised.
+API_BASE := 9f13a340c9b370ac115c8cc6ab0983eb9ffc03f1
+# The packages that start goroutines or serve several clients at once.
+CONCURRENT := ./agent/... ./cmd/... ./collector ./fleet ./internal/httpserver ./libvirt ./model/markov ./model/rewardnet ./simulator/... ./systemd
 NFPM_VERSION := 2.48.0
 NFPM := $(TOOLS)/nfpm
 LAB_PARALLEL ?= 3
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel $(LAB_PARALLEL) -v ./lab
 
-.PHONY: build test race fuzz lint linter lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
+.PHONY: build test race race-all fuzz lint linter api apidiff lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(BUILDVCS) -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
@@ -29,6 +35,9 @@ test:
 	go test ./...
 
 race:
+	go test -race -timeout 15m $(CONCURRENT)
+
+race-all:
 	go test -race ./...
 
 fuzz:
@@ -45,6 +54,13 @@ lint: linter
 linter:
 	@test "$$($(LINT) version --short 2>/dev/null)" = $(LINT_VERSION) || \
 		CGO_ENABLED=0 GOBIN=$(dir $(LINT)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
+
+api: apidiff
+	bash .ci/apidiff $(APIDIFF) $(API_BASE)
+
+apidiff:
+	@go version -m $(APIDIFF) 2>/dev/null | grep -q 'x/exp[[:space:]]v$(APIDIFF_VERSION)[[:space:]]' || \
+		CGO_ENABLED=0 GOBIN=$(dir $(APIDIFF)) go install golang.org/x/exp/cmd/apidiff@v$(APIDIFF_VERSION)
 
 lab: lab-packages
 	$(LAB_TEST) -run '$(RUN)' -skip '^TestNested|^TestSlow'

@@ -20,8 +20,8 @@ const (
 	// tries, with a doubling pause, outlast a network that comes up late after a reboot.
 	tries      = 7
 	firstPause = time.Second
-	// lastCall is how long Close waits for what is queued.
-	lastCall = 3 * time.Second
+	// drainTimeout is how long Close waits for what is queued.
+	drainTimeout = 3 * time.Second
 )
 
 // Event is what a message is about.
@@ -47,14 +47,14 @@ type Message struct {
 	Action   *api.Action   `json:"action,omitempty"`
 }
 
-type letter struct {
+type delivery struct {
 	address string
 	message Message
 }
 
 // Sender posts messages in order.
 type Sender struct {
-	queue  chan letter
+	queue  chan delivery
 	lost   func(error)
 	giveUp context.CancelFunc
 	done   chan struct{}
@@ -63,12 +63,12 @@ type Sender struct {
 // NewSender calls lost, from any goroutine, for each message that it gives up on.
 func NewSender(lost func(error)) *Sender {
 	ctx, giveUp := context.WithCancel(context.Background())
-	s := &Sender{queue: make(chan letter, queueLength), lost: lost, giveUp: giveUp, done: make(chan struct{})}
+	s := &Sender{queue: make(chan delivery, queueLength), lost: lost, giveUp: giveUp, done: make(chan struct{})}
 	go func() {
 		defer close(s.done)
-		for l := range s.queue {
-			if err := deliver(ctx, l); err != nil {
-				lost(fmt.Errorf("the webhook was not told %q: %w", l.message.Event, err))
+		for d := range s.queue {
+			if err := deliver(ctx, d); err != nil {
+				lost(fmt.Errorf("the webhook was not told %q: %w", d.message.Event, err))
 			}
 		}
 	}()
@@ -81,7 +81,7 @@ func (s *Sender) Send(address string, message Message) {
 		return
 	}
 	select {
-	case s.queue <- letter{address, message}:
+	case s.queue <- delivery{address, message}:
 	default:
 		s.lost(fmt.Errorf("the webhook was not told %q: too many messages wait for it", message.Event))
 	}
@@ -90,19 +90,19 @@ func (s *Sender) Send(address string, message Message) {
 // Close gives the queued messages a moment. No Send may follow.
 func (s *Sender) Close() {
 	close(s.queue)
-	defer time.AfterFunc(lastCall, s.giveUp).Stop()
+	defer time.AfterFunc(drainTimeout, s.giveUp).Stop()
 	<-s.done
 	s.giveUp()
 }
 
-func deliver(ctx context.Context, l letter) error {
-	body, err := json.Marshal(l.message)
+func deliver(ctx context.Context, d delivery) error {
+	body, err := json.Marshal(d.message)
 	if err != nil {
 		return err
 	}
 	for try := range tries {
 		var again bool
-		if again, err = post(ctx, l.address, body); !again || try == tries-1 {
+		if again, err = post(ctx, d.address, body); !again || try == tries-1 {
 			break
 		}
 		select {

@@ -86,7 +86,7 @@ func OneAtATime(handler http.Handler) http.Handler {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
-		answer := heldBack{ResponseWriter: w}
+		answer := bufferedWriter{ResponseWriter: w}
 		func() {
 			defer done()
 			handler.ServeHTTP(&answer, r)
@@ -95,10 +95,10 @@ func OneAtATime(handler http.Handler) http.Handler {
 	})
 }
 
-// heldBack passes the header on, which the server sends only with the body.
-type heldBack struct {
+// bufferedWriter passes the header on, which the server sends only with the body.
+type bufferedWriter struct {
 	http.ResponseWriter
 	body bytes.Buffer
 }
 
-func (h *heldBack) Write(data []byte) (int, error) { return h.body.Write(data) }
+func (h *bufferedWriter) Write(data []byte) (int, error) { return h.body.Write(data) }
