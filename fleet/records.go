@@ -64,7 +64,7 @@ const (
 	PowerDown Purpose = "power-down"
 )
 
-// Slot is one host's leave to be down.
+// Slot is one host's permission to be down.
 type Slot struct {
 	Holder string `json:"-"`
 	// Owner tells apart two hosts that were given the same name.

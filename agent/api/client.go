@@ -49,7 +49,7 @@ func newClient(socket string, timeout time.Duration) *Client {
 	}}}
 }
 
-// dial outwaits a full queue of connections, at which a Unix socket fails at once.
+// dial retries at a full queue of connections, at which a Unix socket fails at once.
 func dial(ctx context.Context, socket string) (net.Conn, error) {
 	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(time.Millisecond) {
 		conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)

@@ -51,7 +51,7 @@ type FleetHost struct {
 	Note string  `json:"note,omitempty"`
 }
 
-// FleetSlot is one host's leave to be down.
+// FleetSlot is one host's permission to be down.
 type FleetSlot struct {
 	Holder string `json:"holder"`
 	// Purpose is "reboot" or "power-down".

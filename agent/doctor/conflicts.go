@@ -53,7 +53,7 @@ func (e *exam) checkConflicts(ctx context.Context, n note) {
 	}
 }
 
-// running does not take a host without systemd for one on which nothing runs.
+// running fails on a host without systemd, where an empty list would be misleading.
 func (e *exam) running(ctx context.Context, units []string) ([]string, error) {
 	if err := e.units.Reachable(ctx); err != nil {
 		return nil, err

@@ -34,7 +34,7 @@ func (e *exam) checkDaemon(n note) {
 	}
 	for _, problem := range e.daemon.Problems {
 		level := Problem
-		if problem.Kind == "samples_damaged" { // old news, which stays until the daemon is restarted
+		if problem.Kind == "samples_damaged" { // past damage, which is listed until the daemon is restarted
 			level = Warning
 		}
 		n.about(problem.Kind).quote(level, problem.Message, "see to that; `rejuvd status` shows it for as long as it lasts")

@@ -125,7 +125,7 @@ func (c *Controller) step(ctx context.Context, view View) {
 	show(decision)
 }
 
-// known takes an unknown load for none.
+// known counts an unknown load as 0.
 func known(load float64) float64 {
 	if math.IsNaN(load) {
 		return 0

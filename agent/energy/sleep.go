@@ -40,7 +40,7 @@ type sleeper struct {
 	pause      []scheduler.Reason
 	pauseUntil float64
 	retry      float64
-	// told is the gist of the decision that was last recorded.
+	// told is the Gist of the decision that was last recorded.
 	told string
 }
 
@@ -99,7 +99,7 @@ func inUse(view View) []scheduler.Reason {
 	return view.Busy
 }
 
-// recordDecision records a decision when its step or its grounds change. That the host is in use is no news.
+// recordDecision records a decision when its step or its grounds change. It records nothing while the host is in use.
 func (c *Controller) recordDecision(ctx context.Context, decision scheduler.Decision) {
 	if decision.Step == scheduler.Leave {
 		return

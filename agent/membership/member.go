@@ -195,7 +195,7 @@ func (m *Member) Tell(facts Facts) {
 	}
 }
 
-// news leaves out what can wait for the next heartbeat.
+// news keeps only the facts whose change must be published before the next heartbeat.
 func (f Facts) news() Facts {
 	f.World, f.Age, f.BootedAt = nil, 0, time.Time{}
 	return f

@@ -14,7 +14,7 @@ import (
 const (
 	// beatsPerMeasure spaces the questions to libvirt while no guest comes or goes.
 	beatsPerMeasure = 6
-	// Free memory and age move all the time, and every write reaches every host. These are the steps that are news.
+	// Free memory and age move all the time, and every write reaches every host. Smaller changes than these are not published.
 	roomStep = 0.02
 	ageStep  = 0.05
 )
@@ -22,7 +22,7 @@ const (
 // measurement is what libvirt last said of this host.
 type measurement struct {
 	at time.Time
-	// of are the facts that it followed.
+	// of are the facts that held when it was taken.
 	of         Facts
 	known      bool
 	guests     []guestSize

@@ -45,7 +45,7 @@ func (m *Member) peersAreBehind(ctx context.Context) bool {
 	return err == nil && m.awaitsPeers(view, view.Slots[m.name])
 }
 
-// Doze asks leave for an idle host to sleep until its own alarm. Rise must follow, unless the host boots.
+// Doze asks permission for an idle host to sleep until its own alarm. Rise must follow, unless the host boots.
 // It takes no slot: the reserve bounds the sleepers. FleetLock knows of no room, and has no say.
 func (m *Member) Doze(ctx context.Context) error {
 	if _, holds := m.HeldSince(); holds {

@@ -59,7 +59,7 @@ func (d deadline) watch(ctx context.Context, on host, guest store.Guest) error {
 }
 
 // supervise waits for a job of libvirt's, and aborts it when wanted ends or it misses its deadline.
-// Hanging up would not stop the job, and would only hide its end.
+// Closing the connection would not stop the job, and would only hide its end.
 func (r *Run) supervise(wanted context.Context, on host, guest store.Guest, limit deadline, job func(context.Context) error) error {
 	ctx, hangUp := context.WithCancel(r.life)
 	defer hangUp()

@@ -102,7 +102,7 @@ func (d *door) ask(ctx context.Context, on host, uuid string) (found peerAnswers
 	}
 	asking.Wait()
 	for i, uri := range d.peers {
-		// A copy that is paused in a job is about to run, or is the remains of a broken migration. Time tells.
+		// A copy that is paused in a job is about to run, or is the remains of a broken migration, so it is asked about again.
 		unclear := failures[i] != nil || answers[i].Busy && answers[i].State != libvirt.Running
 		switch inTime := d.heard(uri, failures[i] == nil, uuid, !unclear); {
 		case unclear:

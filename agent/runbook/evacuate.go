@@ -29,7 +29,7 @@ func (r *Run) recordServices() error {
 	if book := r.snapshot(); book.Prepared {
 		for _, guest := range book.Guests {
 			if domain, err := r.here.Find(r.forward, guest.UUID); err != nil || !domain.Active() || domain.Busy || guest.Fate == store.Drain {
-				continue // its turn will tell
+				continue // it is checked again when it is due to leave
 			}
 			if err := r.confirmFate(&guest); err != nil && guest.Fallback == "" {
 				return fmt.Errorf("guest %q: %w", guest.Name, err)
@@ -72,7 +72,7 @@ func (r *Run) evacuate() error {
 	waiting := slices.DeleteFunc(r.snapshot().Guests, func(g store.Guest) bool { return g.Stage != store.Waiting })
 	slots := make(semaphore, r.job.Config.Rejuvenation.Parallel)
 	inOrder(waiting, true, func(guest store.Guest) {
-		if guest.Fate != store.Drain { // that is only a wait
+		if guest.Fate != store.Drain { // its manager moves it, so it needs no slot
 			defer slots.take()()
 		}
 		if r.forward.Err() != nil {
@@ -105,7 +105,7 @@ func (r *Run) sendOff(guest *store.Guest) error {
 		}
 	}
 	noteState(guest, domain)
-	// The door would not let it come back.
+	// A guest that also runs on a peer could not be started here again.
 	elsewhere := r.door.ask(r.forward, r.here, guest.UUID)
 	guest.OldImages = elsewhere.saved
 	if len(elsewhere.running) > 0 {

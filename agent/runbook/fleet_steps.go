@@ -45,7 +45,7 @@ func firstChoice(uuid string, a, b *peer) int {
 	return cmp.Compare(rank(b), rank(a))
 }
 
-// confirmSlot outwaits a coordinator that restarts, but takes a no for an answer.
+// confirmSlot retries while the coordinator cannot be reached, but not after a refusal.
 func (r *Run) confirmSlot() error {
 	if r.job.Fleet == nil {
 		return nil

@@ -77,7 +77,7 @@ func explain(obstacles []scheduler.Reason) error {
 	return errors.New(scheduler.Explain(obstacles))
 }
 
-// admit gives fates to latecomers. One that the run had sent off is plainly wanted back.
+// admit gives fates to guests that started during the evacuation. It fails if somebody restarted one that the run had stopped.
 func (r *Run) admit(active []libvirt.Domain) error {
 	for _, guest := range r.snapshot().Guests {
 		if guest.Stage == store.Away && slices.ContainsFunc(active, func(d libvirt.Domain) bool { return d.UUID == guest.UUID }) {

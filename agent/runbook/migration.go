@@ -19,7 +19,7 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 		return r.fallBack(guest, err)
 	}
 	defer peer.Close()
-	defer func() { _ = peer.SetMark(r.life, inventory.Incoming(guest.UUID), false) }() // the peer outwaits one that is left
+	defer func() { _ = peer.SetMark(r.life, inventory.Incoming(guest.UUID), false) }() // the peer's wait for a mark that stays times out
 	transfer, err := r.prepareMigration(peer, guest)
 	if err != nil {
 		return r.fallBack(guest, err)
@@ -60,7 +60,7 @@ func (r *Run) migrateOut(guest *store.Guest) error {
 	return nil
 }
 
-// prepareMigration tries the way there and back, announces the guest, and then looks at both hosts once more.
+// prepareMigration rehearses the route there and back, announces the guest, and then looks at both hosts once more.
 func (r *Run) prepareMigration(peer host, guest *store.Guest) (transfer inventory.Transfer, err error) {
 	streamHost, err := r.rehearse(peer, *guest)
 	if err != nil {
@@ -133,7 +133,7 @@ func (r *Run) fallBack(guest *store.Guest, cause error) error {
 	return r.advance(put(*guest))
 }
 
-// roomForOneMore counts the images that other guests have yet to write.
+// roomForOneMore allows for the images that other guests have yet to write.
 func (r *Run) roomForOneMore(bytes float64) error {
 	promised := 0.0
 	for _, other := range r.snapshot().Guests {

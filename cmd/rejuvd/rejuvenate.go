@@ -64,7 +64,7 @@ func confirm(cmd *cobra.Command, plan api.Action) error {
 		return err
 	}
 	cmd.PrintErr(safetext.Printable(fmt.Sprintf("To rejuvenate %s, rejuvd will %s. Go on? [y/N] ", plan.Target, plan.Detail)))
-	// No answer is a no.
+	// A read that fails or is interrupted counts as a no.
 	answer, _ := interruptible(cmd.Context(), func() (string, error) { return bufio.NewReader(cmd.InOrStdin()).ReadString('\n') })
 	if !strings.HasSuffix(answer, "\n") || !isTerminal(cmd.InOrStdin()) {
 		cmd.PrintErrln()

@@ -104,7 +104,7 @@ func LastLine(path string) string {
 	return text[strings.LastIndexByte(text, '\n')+1:]
 }
 
-// tail gives what it can read.
+// tail returns the last bytes of a file, and nothing if it cannot be read.
 func tail(path string, most int64) []byte {
 	file, err := os.Open(path)
 	if err != nil {
