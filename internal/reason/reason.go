@@ -27,44 +27,105 @@ func Has[R ~Reason](reasons []R, codes ...Code) bool {
 
 // Why a remedy is due, or is not.
 const (
-	Forecast, NoLimit, BeyondHorizon, NoRemedy   Code = "forecast", "no_limit", "beyond_horizon", "no_remedy"
-	Policy, Evidence, NoEvidence, ForecastOnly   Code = "policy", "evidence", "no_evidence", "forecast_only"
-	DoesNotPay, NoTrend, NotWeakest, Young       Code = "does_not_pay", "no_trend", "not_weakest", "young"
-	Due, NotDue, Cheapest, Confirming, Requested Code = "due", "not_due", "cheapest", "confirming", "requested"
-	Window, NoWindow, WindowBroken               Code = "window", "no_window", "window_broken"
-	LeastInterval, Solving                       Code = "least_interval", "solving"
+	Forecast      Code = "forecast"
+	NoLimit       Code = "no_limit"
+	BeyondHorizon Code = "beyond_horizon"
+	NoRemedy      Code = "no_remedy"
+	Policy        Code = "policy"
+	Evidence      Code = "evidence"
+	NoEvidence    Code = "no_evidence"
+	ForecastOnly  Code = "forecast_only"
+	DoesNotPay    Code = "does_not_pay"
+	NoTrend       Code = "no_trend"
+	NotWeakest    Code = "not_weakest"
+	Young         Code = "young"
+	Due           Code = "due"
+	NotDue        Code = "not_due"
+	Cheapest      Code = "cheapest"
+	Confirming    Code = "confirming"
+	Requested     Code = "requested"
+	Window        Code = "window"
+	NoWindow      Code = "no_window"
+	WindowBroken  Code = "window_broken"
+	LeastInterval Code = "least_interval"
+	Solving       Code = "solving"
 )
 
 // The agent's own gates.
 const (
-	Observe, Ineffective, Retry, Budget, Hold, Journal Code = "observe", "ineffective", "retry", "budget", "hold", "journal"
-	Busy, Acting, Stranded, GoingDown, Stopping        Code = "busy", "acting", "stranded", "going_down", "stopping"
+	Observe     Code = "observe"
+	Ineffective Code = "ineffective"
+	Retry       Code = "retry"
+	Budget      Code = "budget"
+	Hold        Code = "hold"
+	Journal     Code = "journal"
+	Busy        Code = "busy"
+	Acting      Code = "acting"
+	Stranded    Code = "stranded"
+	GoingDown   Code = "going_down"
+	Stopping    Code = "stopping"
 )
 
 // The safety checks.
 const (
-	Fate, Blocker, Command, Reboot, Inhibitor, Comeback      Code = "fate", "blocker", "command", "reboot", "inhibitor", "comeback"
-	Libvirt, Guest, GuestJobs, GuestsUnknown, UnmanagedGuest Code = "libvirt", "guest", "guest_jobs", "guests_unknown", "unmanaged_guest"
-	Collateral, Disk, Memory                                 Code = "collateral", "disk", "memory"
+	Fate           Code = "fate"
+	Blocker        Code = "blocker"
+	Command        Code = "command"
+	Reboot         Code = "reboot"
+	Inhibitor      Code = "inhibitor"
+	Comeback       Code = "comeback"
+	Libvirt        Code = "libvirt"
+	Guest          Code = "guest"
+	GuestJobs      Code = "guest_jobs"
+	GuestsUnknown  Code = "guests_unknown"
+	UnmanagedGuest Code = "unmanaged_guest"
+	Collateral     Code = "collateral"
+	Disk           Code = "disk"
+	Memory         Code = "memory"
 )
 
 // The fleet.
 const (
-	Fleet, NoSlot, Unreachable, MakingRoom Code = "fleet", "fleet_slot", "fleet_unreachable", "fleet_room"
+	Fleet       Code = "fleet"
+	NoSlot      Code = "fleet_slot"
+	Unreachable Code = "fleet_unreachable"
+	MakingRoom  Code = "fleet_room"
 )
 
 // An idle host: its sleep, and the speed of its processors.
 const (
-	Idle, Guests, Login, LoginsUnknown, InhibitorsUnknown Code = "idle", "guests", "login", "logins_unknown", "inhibitors_unknown"
-	NoWayDown, NoWayToWake, NewerFormat, Changed          Code = "no_way_down", "no_way_to_wake", "newer_format", "changed"
-	NoSaving, Wait, BreakEven, Model                      Code = "no_saving", "wait", "break_even", "model"
-	Calm, Undecided, Config, Cannot                       Code = "calm", "undecided", "config", "cannot"
+	Idle              Code = "idle"
+	Guests            Code = "guests"
+	Login             Code = "login"
+	LoginsUnknown     Code = "logins_unknown"
+	InhibitorsUnknown Code = "inhibitors_unknown"
+	NoWayDown         Code = "no_way_down"
+	NoWayToWake       Code = "no_way_to_wake"
+	NewerFormat       Code = "newer_format"
+	Changed           Code = "changed"
+	NoSaving          Code = "no_saving"
+	Wait              Code = "wait"
+	BreakEven         Code = "break_even"
+	Model             Code = "model"
+	Calm              Code = "calm"
+	Undecided         Code = "undecided"
+	Config            Code = "config"
+	Cannot            Code = "cannot"
 )
 
 // Which hosts of a fleet go down, and which wake.
 const (
-	Spare, Forced, Needed, Settling, MaxDown, NoRoom              Code = "spare", "forced", "needed", "settling", "max_down", "no_room"
-	LastAwake, WakingFirst, NoneToWake, MayNotSleep, NoneMaySleep Code = "last_awake", "waking_first", "none_to_wake", "may_not_sleep", "none_may_sleep"
+	Spare        Code = "spare"
+	Forced       Code = "forced"
+	Needed       Code = "needed"
+	Settling     Code = "settling"
+	MaxDown      Code = "max_down"
+	NoRoom       Code = "no_room"
+	LastAwake    Code = "last_awake"
+	WakingFirst  Code = "waking_first"
+	NoneToWake   Code = "none_to_wake"
+	MayNotSleep  Code = "may_not_sleep"
+	NoneMaySleep Code = "none_may_sleep"
 )
 
 // Autostart is for a guest that a boot would start a second time.

@@ -2,5 +2,9 @@ package reason
 
 // A service with spare guests.
 const (
-	BelowThreshold, Short, Reliability, Unknown, Down Code = "below_threshold", "short", "reliability", "unknown", "down"
+	BelowThreshold Code = "below_threshold"
+	Short          Code = "short"
+	Reliability    Code = "reliability"
+	Unknown        Code = "unknown"
+	Down           Code = "down"
 )

@@ -23,8 +23,8 @@ type start struct {
 	command []string
 }
 
-func (s *start) write(name, text string) error {
-	return os.WriteFile(filepath.Join(s.dir, name), []byte(text), 0o600)
+func (s *start) writeConfig(text string) error {
+	return os.WriteFile(filepath.Join(s.dir, "rejuvd.toml"), []byte(text), 0o600)
 }
 
 func (s *start) asService(service systemd.OwnService, err error) error {
@@ -42,14 +42,14 @@ func TestObstacles(t *testing.T) {
 		"nothing has changed": {func(*start) error { return nil }, ""},
 		"no config file":      {func(s *start) error { s.ConfigFile = ""; return nil }, ""},
 		"another name for the state": {func(s *start) error {
-			return errors.Join(os.Symlink(s.dir, s.dir+"/link"), s.write(file, "state_dir = 'link'\nsocket = 'new/socket'"))
+			return errors.Join(os.Symlink(s.dir, s.dir+"/link"), s.writeConfig("state_dir = 'link'\nsocket = 'new/socket'"))
 		}, ""},
-		"a typo":             {func(s *start) error { return s.write(file, "mdoe = 1") }, "mdoe"},
-		"other state":        {func(s *start) error { return s.write(file, "state_dir = 'new'\nsocket = 'socket'") }, "not find its journal"},
+		"a typo":             {func(s *start) error { return s.writeConfig("mdoe = 1") }, "mdoe"},
+		"other state":        {func(s *start) error { return s.writeConfig("state_dir = 'new'\nsocket = 'socket'") }, "not find its journal"},
 		"a deleted file":     {func(s *start) error { return os.Remove(s.ConfigFile) }, "no such file"},
 		"a pipe":             {func(s *start) error { return errors.Join(os.Remove(s.ConfigFile), unix.Mkfifo(s.ConfigFile, 0o600)) }, "no regular file"},
-		"a socket too long":  {func(s *start) error { return s.write(file, "socket = '"+strings.Repeat("x", 108)+"'") }, "107 bytes"},
-		"a socket in a file": {func(s *start) error { return s.write(file, "state_dir = '.'\nsocket = 'rejuvd.toml/socket'") }, "could not make its socket"},
+		"a socket too long":  {func(s *start) error { return s.writeConfig("socket = '"+strings.Repeat("x", 108)+"'") }, "107 bytes"},
+		"a socket in a file": {func(s *start) error { return s.writeConfig("state_dir = '.'\nsocket = 'rejuvd.toml/socket'") }, "could not make its socket"},
 		"no program":         {func(s *start) error { s.Program += ".gone"; return nil }, "install it again"},
 		"a real reboot empties the state": {func(s *start) error {
 			s.ConfigFile, s.inForce.StateDir, s.command = "", "/dev/shm", nil
@@ -70,7 +70,7 @@ func TestObstacles(t *testing.T) {
 			}
 			defer os.RemoveAll(dir)
 			s := &start{Launch: OfThisProcess(filepath.Join(dir, file)), dir: dir, command: []string{"true"}}
-			written := s.write(file, "state_dir = '.'\nsocket = 'socket'")
+			written := s.writeConfig("state_dir = '.'\nsocket = 'socket'")
 			s.inForce, err = configs.Load(s.ConfigFile)
 			if err := errors.Join(written, err, c.change(s)); err != nil {
 				t.Fatal(err)
