@@ -145,7 +145,7 @@ func (d *door) askOne(ctx context.Context, on host, uri, uuid string) (libvirt.D
 
 // heard keeps two clocks: a silent peer's, which all guests share, and that of an unclear answer about one guest.
 // It reports whether the one that runs has time left.
-func (d *door) heard(uri string, answered bool, uuid string, clear bool) (inTime bool) {
+func (d *door) heard(uri string, answered bool, uuid string, definite bool) (inTime bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	clock := uri
@@ -153,7 +153,7 @@ func (d *door) heard(uri string, answered bool, uuid string, clear bool) (inTime
 		delete(d.silentSince, uri)
 		clock = uri + " " + uuid
 	}
-	if clear {
+	if definite {
 		delete(d.silentSince, clock)
 		return true
 	}

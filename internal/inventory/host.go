@@ -9,6 +9,7 @@ import (
 // Presence is what a host says of a resource or a file.
 type Presence int
 
+// The presences.
 const (
 	// Unseen means that the host has no way to tell. Libvirt will, when it starts the guest.
 	Unseen Presence = iota
@@ -22,6 +23,7 @@ const (
 // Sharing is whether other hosts see a file.
 type Sharing int
 
+// The kinds of sharing.
 const (
 	// SharingUnknown is for a kind of file system that may be either.
 	SharingUnknown Sharing = iota

@@ -23,8 +23,10 @@ type start struct {
 	command []string
 }
 
+const file = "rejuvd.toml"
+
 func (s *start) writeConfig(text string) error {
-	return os.WriteFile(filepath.Join(s.dir, "rejuvd.toml"), []byte(text), 0o600)
+	return os.WriteFile(filepath.Join(s.dir, file), []byte(text), 0o600)
 }
 
 func (s *start) asService(service systemd.OwnService, err error) error {
@@ -34,7 +36,6 @@ func (s *start) asService(service systemd.OwnService, err error) error {
 }
 
 func TestObstacles(t *testing.T) {
-	const file = "rejuvd.toml"
 	for name, c := range map[string]struct {
 		change func(*start) error
 		want   string
@@ -48,7 +49,7 @@ func TestObstacles(t *testing.T) {
 		"other state":        {func(s *start) error { return s.writeConfig("state_dir = 'new'\nsocket = 'socket'") }, "not find its journal"},
 		"a deleted file":     {func(s *start) error { return os.Remove(s.ConfigFile) }, "no such file"},
 		"a pipe":             {func(s *start) error { return errors.Join(os.Remove(s.ConfigFile), unix.Mkfifo(s.ConfigFile, 0o600)) }, "no regular file"},
-		"a socket too long":  {func(s *start) error { return s.writeConfig("socket = '"+strings.Repeat("x", 108)+"'") }, "107 bytes"},
+		"a socket too long":  {func(s *start) error { return s.writeConfig("socket = '" + strings.Repeat("x", 108) + "'") }, "107 bytes"},
 		"a socket in a file": {func(s *start) error { return s.writeConfig("state_dir = '.'\nsocket = 'rejuvd.toml/socket'") }, "could not make its socket"},
 		"no program":         {func(s *start) error { s.Program += ".gone"; return nil }, "install it again"},
 		"a real reboot empties the state": {func(s *start) error {
