@@ -89,7 +89,9 @@ func TestATriggerThatKnowsNoGateMeetsThemAll(t *testing.T) {
 		"blocked hold":        func(_ *Settings, h *Host, _ *Subject) { h.Obstacles = []Reason{reason.Hold.Say("held")} },
 		"blocked fate":        func(_ *Settings, _ *Host, s *Subject) { s.Checked = []Reason{reason.Fate.Say("no fate")} },
 		"report no_remedy":    func(_ *Settings, _ *Host, s *Subject) { s.OnRequest = "the config says so" },
-		"wait window":         func(s *Settings, _ *Host, _ *Subject) { s.Windows = weekly.Calendar{Windows: []weekly.Window{saturday}, Zone: time.UTC} },
+		"wait window": func(s *Settings, _ *Host, _ *Subject) {
+			s.Windows = weekly.Calendar{Windows: []weekly.Window{saturday}, Zone: time.UTC}
+		},
 	} {
 		settings, host := actingSettings(), Host{Now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), Subjects: []Subject{{ID: target.TheHost}}}
 		shut(&settings, &host, &host.Subjects[0])

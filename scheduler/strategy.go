@@ -67,7 +67,8 @@ func (s *Strategy) optimise(ctx context.Context) error {
 	}
 	if p.Name == Optimal {
 		plan, err := h.Optimal(ctx)
-		if s.anyLoad = best.Interval * units.Hour; !plan.Never() {
+		s.anyLoad = best.Interval * units.Hour
+		if !plan.Never() {
 			for _, hours := range plan.Thresholds {
 				s.thresholds = append(s.thresholds, hours*units.Hour)
 			}
@@ -134,7 +135,8 @@ func (s *Strategy) Compare(ctx context.Context) (rows []Expectation, err error) 
 	for _, name := range slices.Insert(policyNames(), 0, None) {
 		other, policy := s, s.Policy
 		if name != policy.Name {
-			if policy.Name, policy.Interval, policy.Deadline = name, 0, 0; name == None {
+			policy.Name, policy.Interval, policy.Deadline = name, 0, 0
+			if name == None {
 				policy.Name = Forecast
 			}
 			if other, err = Solve(ctx, s.Known, s.costs, policy); err != nil {

@@ -71,7 +71,8 @@ func (q *queue) drawMove() {
 }
 
 func (q *queue) turn() {
-	if q.stage, q.toTurn = (q.stage+1)%q.host.Phases(), math.Inf(1); q.host.Phases() > 1 {
+	q.stage, q.toTurn = (q.stage+1)%q.host.Phases(), math.Inf(1)
+	if q.host.Phases() > 1 {
 		q.toTurn = q.random.ExpFloat64() * units.Hour / q.host.PhaseSwitchRates[q.stage]
 	}
 	q.drawMove()
@@ -97,7 +98,8 @@ func (q *queue) outage(seconds float64) {
 	q.passed += seconds
 	for turns := 0; seconds >= q.toTurn; turns++ {
 		seconds -= q.toTurn
-		if q.turn(); turns == mixed {
+		q.turn()
+		if turns == mixed {
 			return
 		}
 	}

@@ -77,7 +77,8 @@ func (w *world) simulate(ctx context.Context, policy row) (Row, error) {
 
 func (r *run) solve(ctx context.Context) (err error) {
 	known := r.truth
-	if r.fitAt = math.Inf(1); r.learns {
+	r.fitAt = math.Inf(1)
+	if r.learns {
 		known = r.record.Fit(learn.Prior{})
 		r.fitAt, r.fitAfter = max(r.now*refitGrowth, r.now+r.tally.span/1000), r.failures*refitGrowth
 	}
@@ -100,7 +101,8 @@ func (r *run) state() scheduler.Target {
 	if !r.strategy.Plans() && state.Aging == nil {
 		return state
 	}
-	if state.Progress = r.record.Progress(known.Speed); r.exact && !r.learns {
+	state.Progress = r.record.Progress(known.Speed)
+	if r.exact && !r.learns {
 		state.Phase = r.load.phase()
 	} else if r.policy == scheduler.Optimal {
 		state.Phase = r.record.Phase(known.Load)
@@ -140,13 +142,15 @@ func (r *run) pass(seconds float64) {
 	if speed > 0 {
 		toFailure = max(0, r.life-r.age) / speed
 	}
-	if seconds = min(seconds, toFailure, r.load.until()); r.watches {
+	seconds = min(seconds, toFailure, r.load.until())
+	if r.watches {
 		seconds = min(seconds, r.leak.until())
 		r.leak.pass(seconds, r.age+speed*seconds/2, guests)
 	}
 	r.now, r.age = r.now+seconds, r.age+speed*seconds
 	r.observe(learn.Round{Seconds: seconds, Guests: guests, Hour: r.load.hour()})
-	if r.load.pass(seconds); seconds == toFailure {
+	r.load.pass(seconds)
+	if seconds == toFailure {
 		r.restart(true)
 	} else if r.load.guests() != guests {
 		r.observe(moved(guests, r.load.guests()))
@@ -178,7 +182,8 @@ func (r *run) restart(failed bool) {
 	}
 	// What is left of an exponential doom is again exponential, unless the policy has peeked at it.
 	// Carrying it over gives the rows the same luck.
-	if r.doom = max(0, r.doom-math.Pow(r.age/r.truth.Lifetime.Scale, r.host.Shape)); failed || r.watches {
+	r.doom = max(0, r.doom-math.Pow(r.age/r.truth.Lifetime.Scale, r.host.Shape))
+	if failed || r.watches {
 		r.doom = r.lives.ExpFloat64()
 	}
 	if r.learns {
@@ -192,7 +197,8 @@ func (r *run) restart(failed bool) {
 func (r *run) boot() {
 	r.age, r.life = 0, r.truth.Lifetime.Scale*math.Pow(r.doom, 1/r.host.Shape)
 	r.epochs++
-	if r.record.Begin(r.epochs, 0); r.watches {
+	r.record.Begin(r.epochs, 0)
+	if r.watches {
 		r.leak.restart(r.life, r.truth.Load.Mean)
 	}
 }

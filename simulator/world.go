@@ -97,7 +97,8 @@ func (w *world) survey() (changes float64) {
 		}
 		record.Observe(learn.Round{Seconds: seconds, Guests: before, Hour: load.hour()})
 		span, aged, guestTime = span+seconds, aged+seconds*w.host.Speed[before], guestTime+seconds*float64(before)
-		if load.pass(seconds); !math.IsInf(load.until(), 1) {
+		load.pass(seconds)
+		if !math.IsInf(load.until(), 1) {
 			changes++
 		}
 		record.Observe(moved(before, load.guests()))

@@ -17,7 +17,10 @@ import (
 )
 
 // The events that bound a run of the agent.
-const StartedEvent, StoppedEvent = "agent_started", "agent_stopped"
+const (
+	StartedEvent = "agent_started"
+	StoppedEvent = "agent_stopped"
+)
 
 // AnnounceStart also says if the last run did not end well.
 func (l *Loop) AnnounceStart(mode string) {
