@@ -54,23 +54,35 @@ func (f *files) readClients(s subject, h *holdings) *clients {
 		}
 		delete(others, row.Inode)
 	}
-	c.peers, c.addresses = socketPeers(accepted), f.remoteClients(s.PID, network, others)
+	protocols := map[string]bool{}
+	for inode, descriptor := range others {
+		protocol := f.socketProtocol(s.PID, descriptor)
+		protocols[protocol] = true
+		// An accepted socket is listed in its client's network namespace, which may be a container's.
+		if strings.HasPrefix(protocol, "UNIX") {
+			accepted = append(accepted, uint32(inode))
+		}
+	}
+	c.peers, c.addresses = socketPeers(accepted), remoteClients(network, others, protocols["TCP"], protocols["TCPv6"])
 	c.count = float64(len(accepted) + len(c.addresses))
 	return c
 }
 
-// remoteClients reads the TCP tables, which is slow, only for a daemon that has a socket in them.
-func (f *files) remoteClients(pid int, network procfs.FS, descriptors map[uint64]uint32) (addresses []string) {
+func (f *files) socketProtocol(pid int, descriptor uint32) string {
+	var name [32]byte
+	_, _ = unix.Getxattr(f.pidPath(pid, "fd/"+strconv.Itoa(int(descriptor))), "system.sockprotoname", name[:])
+	return unix.ByteSliceToString(name[:])
+}
+
+// remoteClients reads only the tables in which the daemon has a socket, since they are slow.
+func remoteClients(network procfs.FS, descriptors map[uint64]uint32, v4, v6 bool) (addresses []string) {
 	var rows procfs.NetTCP
-	tables := map[string]func() (procfs.NetTCP, error){"TCP\x00": network.NetTCP, "TCPv6\x00": network.NetTCP6}
-	for _, descriptor := range descriptors {
-		var protocol [32]byte
-		n, err := unix.Getxattr(f.pidPath(pid, "fd/"+strconv.Itoa(int(descriptor))), "system.sockprotoname", protocol[:])
-		if name := string(protocol[:max(n, 0)]); err == nil && tables[name] != nil {
-			more, _ := tables[name]()
-			rows = append(rows, more...)
-			delete(tables, name)
-		}
+	if v4 {
+		rows, _ = network.NetTCP()
+	}
+	if v6 {
+		more, _ := network.NetTCP6()
+		rows = append(rows, more...)
 	}
 	const listening = 10
 	ports := map[uint64]bool{}

@@ -25,6 +25,8 @@ type fixture struct {
 	survey  libvirt.Survey
 	// surveyErr is libvirt's answer, if set.
 	surveyErr error
+	// hung keeps a round from waiting for the inspections that it began.
+	hung bool
 }
 
 func newFixture(t testing.TB) *fixture {
@@ -79,7 +81,11 @@ func (f *fixture) round(c *Collector) Round {
 	}
 	f.write("proc/meminfo", meminfo.String())
 	f.write("proc/uptime", fmt.Sprintf("%.2f 0\n", f.uptime.Seconds()))
-	return c.Collect(f.Context())
+	r := c.Collect(f.Context())
+	for !f.hung && c.services.inspectors.running.Load() > 0 {
+		time.Sleep(100 * time.Microsecond)
+	}
+	return r
 }
 
 // rounds returns the last of n.
@@ -98,13 +104,17 @@ type fakeProcess struct {
 	stack, cpuTicks            int
 	anonymous, swapped, shared int64
 	descriptors                int
+	// parent is 1, and group its own id, unless they are set.
+	parent, group int
+	// status has more lines for that file.
+	status string
 }
 
 func (f *fixture) put(p fakeProcess) {
 	dir := fmt.Sprint("proc/", p.pid)
-	f.write(dir+"/stat", fmt.Sprintf("%d (%s) %s 1 1 1 0 -1 4194560 0 0 0 0 %d 0 0 0 20 0 1 0 %d 0 0 0 4096 8192 %d 0\n",
-		p.pid, p.command, cmp.Or(p.state, "S"), p.cpuTicks, p.started/(10*time.Millisecond), p.stack))
-	f.write(dir+"/status", fmt.Sprintf("Name:\tx\nRssAnon:\t%d kB\nRssShmem:\t%d kB\nVmSwap:\t%d kB\n", p.anonymous/kib, p.shared/kib, p.swapped/kib))
+	f.write(dir+"/stat", fmt.Sprintf("%d (%s) %s %d %d 1 0 -1 4194560 0 0 0 0 %d 0 0 0 20 0 1 0 %d 0 0 0 4096 8192 %d 0\n",
+		p.pid, p.command, cmp.Or(p.state, "S"), cmp.Or(p.parent, 1), cmp.Or(p.group, p.pid), p.cpuTicks, p.started/(10*time.Millisecond), p.stack))
+	f.write(dir+"/status", fmt.Sprintf("Name:\tx\nRssAnon:\t%d kB\nRssShmem:\t%d kB\nVmSwap:\t%d kB\n", p.anonymous/kib, p.shared/kib, p.swapped/kib)+p.status)
 	f.write(dir+"/cmdline", strings.ReplaceAll(p.cmdline, " ", "\x00"))
 	f.write(dir+"/cgroup", p.cgroup)
 	f.write(dir+"/limits", "Max data size  unlimited  unlimited  bytes\nMax open files  1024  4096  files\n")

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // subject is a process to inspect.
@@ -24,6 +25,8 @@ type holdings struct {
 	proportions *proportions
 	// mappedOpen is the shared memory that is also among its deleted files.
 	mappedOpen float64
+	// servesGuest is set if it maps a guest's RAM, as virtiofsd and vhost-user switches do. That is not its own memory.
+	servesGuest bool
 	// clients is nil but for a daemon of libvirt.
 	clients *clients
 	work    int
@@ -47,7 +50,7 @@ func (f *files) inspect(s subject) *holdings {
 	h := &holdings{openFiles: f.readOpenFiles(s)}
 	f.readMappings(s.PID, h)
 	h.work = workPerProcess + int(h.mappings+h.watches) + workPerDescriptor*min(int(h.descriptors), mostExamined) + int(h.descriptors)
-	if s.proportional {
+	if s.proportional && !h.servesGuest {
 		text, _ := f.read(f.pidPath(s.PID, "smaps_rollup"))
 		h.proportions = parseProportions(text)
 		h.work += int(h.mappings + keyed(text, "Rss:")*kib/bytesWalkedAsWork)
@@ -62,6 +65,7 @@ func (f *files) readMappings(pid int, h *holdings) {
 	mapped := map[uint64]float64{}
 	err := f.eachLine(f.pidPath(pid, "maps"), func(line []byte) {
 		h.mappings++
+		h.servesGuest = h.servesGuest || bytes.Contains(line, []byte(" rw-s ")) && isGuestRAM(string(line))
 		if len(h.deleted) > 0 && bytes.HasSuffix(line, []byte(deletedSuffix)) {
 			inode, _ := strconv.ParseUint(string(word(line, 4)), 10, 64)
 			for _, m := range parseMappings(line) {
@@ -77,6 +81,11 @@ func (f *files) readMappings(pid int, h *holdings) {
 			h.mappedOpen += min(mapped[file.inode], file.bytes)
 		}
 	}
+}
+
+// isGuestRAM knows the names that QEMU and libvirt give to shared guest memory.
+func isGuestRAM(path string) bool {
+	return strings.Contains(path, "/memfd:memory-backend-") || strings.Contains(path, "/qemu_back_mem.") || strings.Contains(path, "/libvirt/qemu/ram/")
 }
 
 // parseProportions reads smaps_rollup, which has these lines since Linux 5.3.

@@ -31,6 +31,9 @@ type inspection struct {
 	sharesPages bool
 }
 
+// needsProportions spares a process that shares little the walk of its page tables.
+func (e *tableEntry) needsProportions() bool { return e.inspection.sharesPages || e.shared > mib }
+
 type inspectionJob struct {
 	subject subject
 	// taken is set by the inspector that begins the job, or by the round that withdraws it.
@@ -82,7 +85,7 @@ func (all *inspectors) start(p *pass) {
 	for work := 0; len(jobs) < len(due) && work < workPerRound; {
 		e := due[len(jobs)]
 		i := &e.inspection
-		i.open = &inspectionJob{subject: subject{Process: e.Process, previous: i.found, proportional: i.sharesPages || e.shared > 0}}
+		i.open = &inspectionJob{subject: subject{Process: e.Process, previous: i.found, proportional: e.needsProportions()}}
 		jobs, work = append(jobs, i.open), work+usualWork
 		if i.found != nil {
 			work += i.found.work - usualWork

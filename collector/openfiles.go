@@ -75,7 +75,7 @@ func (f *files) readOpenFiles(s subject) (o openFiles) {
 					o.watches++
 				}
 			})
-		} else if strings.HasSuffix(link, deletedSuffix) {
+		} else if strings.HasSuffix(link, deletedSuffix) && !isGuestRAM(link) {
 			if file, ok := f.examineDeleted(s, folder+name, strings.HasPrefix(link, "/memfd:"), remote); ok {
 				o.deleted = append(o.deleted, file)
 			}

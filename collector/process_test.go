@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 )
@@ -89,18 +90,30 @@ func TestARealProcess(t *testing.T) {
 }
 
 func FuzzParsers(f *testing.F) {
-	for _, name := range []string{"self/stat", "self/maps", "stat", "meminfo"} {
+	for _, name := range []string{"self/stat", "self/maps", "self/status", "self/cgroup", "self/smaps_rollup", "stat", "meminfo"} {
 		text, err := os.ReadFile("/proc/" + name)
 		check(f, err)
 		f.Add(text[:min(len(text), 400)])
 	}
 	f.Add([]byte("qemu\x00-m\x00size=16k,slots=1\x00-uuid\x00AB"))
 	f.Add([]byte("a 1 1 1 1 NaN : tunables 0 0 0 : slabdata 1 -1 0\n count: Inf"))
+	f.Add([]byte("max_clients = 20 # few\n\x00--config=/a\x00"))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		s, _ := parseStat(text)
 		busy, all, _ := parseCPUTimes(text)
 		ram := parseQEMUArguments(text).ram
 		sizes := []float64{s.cpuSeconds, s.threads, busy, all, float64(ram), perCPUFreePages(text), keyed(text, "MemTotal:")}
+		status, _ := parseStatus(text)
+		sizes = append(sizes, status.private(), status.wakeups, parseMaxClients(string(text)), float64(parsePeer(text)))
+		if shares := parseProportions(text); shares != nil {
+			sizes = append(sizes, shares.othersAnonymous, shares.othersSwapped, shares.shared)
+		}
+		if g := parseCgroup(string(text), "/root"); strings.Contains(g.memory.group+"/", "/../") || !utf8.ValidString(g.owner.id.Name) {
+			t.Errorf("parsed %+v", g)
+		}
+		if config := parseConfigArgument(string(text)); !strings.Contains(string(text), config) || descriptorKind(string(text)) == "" {
+			t.Errorf("parsed the config %q", config)
+		}
 		for _, size := range parseSlabs(text) {
 			sizes = append(sizes, size)
 		}

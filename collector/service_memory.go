@@ -36,7 +36,7 @@ func (s *sheet) addMemory(p *pass, m *members) {
 		e.inspection.sharesPages = len(m.processes) > 1 && !charged.known
 		own := e.ownPages(p.table)
 		held.anonymous, held.swapped, held.shared = held.anonymous+own.anonymous, held.swapped+own.swapped, held.shared+own.shared
-		held.pageTables, threads = held.pageTables+e.pageTables, threads+e.threads
+		held.pageTables, threads = held.pageTables+own.pageTables, threads+e.threads
 		if e.private() > largest.private() {
 			largest = e
 		}
@@ -113,6 +113,9 @@ func (e *tableEntry) ownPages(table *processTable) footprint {
 		own.anonymous, own.swapped = max(0, own.anonymous-parent.anonymous), max(0, own.swapped-parent.swapped)
 	}
 	own.shared = max(0, own.shared-e.held().mappedOpen)
+	if e.held().servesGuest { // both grow as the guest touches its RAM
+		own.shared, own.pageTables = 0, 0
+	}
 	return own
 }
 

@@ -46,7 +46,7 @@ func (s *sheet) fill(p *pass, m *members) {
 		return
 	}
 	for _, e := range m.processes {
-		if regrouped && (e.inspection.sharesPages || e.shared > 0) {
+		if regrouped && e.needsProportions() {
 			e.inspection.pace.hasten(round) // its part of each shared page has changed
 		}
 	}

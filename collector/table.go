@@ -137,7 +137,7 @@ func (t *processTable) reread(p *pass, e *tableEntry) {
 	if !e.ignored && (!qemu.IsCommand(e.Command) || e.service != nil) {
 		e.readUse(p)
 	}
-	if e.shared != before.shared || e.descriptors != before.descriptors {
+	if e.shared != before.shared && !e.held().servesGuest || e.descriptors != before.descriptors {
 		e.inspection.pace.hasten(t.round)
 	}
 	e.pace.note(t.round, e.footprint != before.footprint || e.descriptors != before.descriptors || e.threads != before.threads, roundsPerScan)

@@ -27,7 +27,7 @@ func resource(signal string) string {
 	return cmp.Or(map[string]string{
 		"descriptors": "open files", "file_handles": "open files", "guest_memory": "memory inside the guest",
 		"slab": "kernel memory (slab)", "percpu": "kernel memory (per-CPU)", "vmalloc": "kernel memory (vmalloc)",
-		"swap": "swap space", "cpu_per_load": "CPU use per guest",
+		"swap": "swap space", "cpu_per_load": "CPU use per guest", "cpu_per_event": "CPU time for the same work",
 	}[signal], strings.ReplaceAll(signal, "_", " "))
 }
 
