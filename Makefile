@@ -26,7 +26,7 @@ NFPM := $(TOOLS)/nfpm
 LAB_PARALLEL ?= 3
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel $(LAB_PARALLEL) -v ./lab
 
-.PHONY: build test race race-all fuzz lint linter api apidiff lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-images lab-packages install package nfpm
+.PHONY: build test race race-all fuzz lint linter api apidiff lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-quiet lab-images lab-packages install package nfpm
 
 build:
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(BUILDVCS) -ldflags '-X main.packageVersion=$(VERSION)' -o rejuvd ./cmd/rejuvd
@@ -92,6 +92,9 @@ lab-cost: lab-packages
 
 lab-soak: lab-packages
 	$(LAB_TEST) -run '^$$' -bench Soak -benchtime 1x -timeout 80m
+
+lab-quiet: lab-packages
+	$(LAB_TEST) -run '^$$' -bench Quiet -benchtime 1x -timeout 80m
 
 # The tests build what they lack; this does it ahead of them, for all but the slow ones.
 lab-images: lab-packages

@@ -11,7 +11,6 @@ import (
 	"rejuvd/agent/api"
 	"rejuvd/collector"
 	"rejuvd/configs"
-	"rejuvd/internal/units"
 	"rejuvd/systemd"
 )
 
@@ -132,27 +131,6 @@ func TestGuestsOutliveLibvirtsSilence(t *testing.T) {
 	r.pass(time.Minute)
 	if !ended() {
 		t.Error("the guest is gone, but its epoch is open")
-	}
-}
-
-func TestHostGrowthIsChargedToItsCause(t *testing.T) {
-	for cause, hostVerdict := range map[string]string{"process:hog": "stable", "slab:kmalloc-64": "aging"} {
-		t.Run(cause, func(t *testing.T) {
-			r := newRig(t, configs.Observe)
-			r.leak = 0
-			r.edit = func(round *collector.Round) {
-				grown := r.uptime * mib / units.Minute
-				round.Targets[0].Readings[0].Value += grown
-				round.Consumers = []collector.Consumer{{Name: "process:big", Bytes: 300 * mib}, {Name: cause, Bytes: grown}}
-			}
-			r.pass(4 * time.Hour)
-			if host := r.signal("host"); host.Culprit != cause || string(host.Verdict) != hostVerdict {
-				t.Errorf("%+v", host)
-			}
-			if worst := r.agent.Status().Signals[0]; hostVerdict == "stable" && (worst.Target != cause || worst.ExhaustedIn == nil) {
-				t.Errorf("%+v", worst)
-			}
-		})
 	}
 }
 

@@ -75,6 +75,7 @@ type Collector struct {
 	guests     guests
 	cpu        hostCPU
 	kernel     kernel
+	resources  resources
 }
 
 // New returns a collector that has read nothing yet.
@@ -134,6 +135,8 @@ func (c *Collector) Collect(ctx context.Context) Round {
 
 	// The daemons are waited for first, so that the host and its processes are read at nearly one moment.
 	c.services.askUnits(p)
+	p.source("tables", func() error { return c.resources.gather(p) })
+	p.source("filesystems", func() error { return c.resources.measureFilesystems(p) })
 	if c.hypervisor.survey != nil {
 		p.source("libvirt", func() error { return c.hypervisor.ask(p) })
 	}
@@ -145,7 +148,8 @@ func (c *Collector) Collect(ctx context.Context) Round {
 	p.source("guests", func() error { return c.guests.collect(p, &c.hypervisor) })
 	c.services.collect(p, &c.hypervisor)
 
-	host := Target{Name: target.TheHost.String(), Instance: p.bootID, Age: p.uptime, Readings: hostMemoryReadings(p)}
+	host := Target{Name: target.TheHost.String(), Instance: p.bootID, Age: p.uptime}
+	c.resources.report(p, &host, c.guests.unbacked())
 	p.source("kernel", func() error { return c.kernel.collect(p, &host) })
 	p.source("cpu", func() error { return c.cpu.collect(p, &host) })
 	host.Readings = append(host.Readings, loadReadings(p.Guests)...)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"strings"
 
 	"rejuvd/internal/target"
 )
@@ -15,10 +16,10 @@ const mostConsumers = 10
 func largestSlabs(f *files) []Consumer {
 	text, _ := f.read(f.proc + "/slabinfo")
 	sizes := parseSlabs(text)
-	// Reclaimable caches are no part of the host's memory, so they cannot account for its growth.
+	// Reclaimable caches and KSM's are no part of the host's memory, so they cannot account for its growth.
 	var found []Consumer
 	for _, c := range ranked(sizes) {
-		if reclaimable, _ := f.number(f.sys + "/kernel/slab/" + c.Name + "/reclaim_account"); reclaimable == 0 {
+		if reclaimable, _ := f.number(f.sys + "/kernel/slab/" + c.Name + "/reclaim_account"); reclaimable == 0 && !strings.HasPrefix(c.Name, "ksm_") {
 			found = append(found, Consumer{target.Slab.Named(c.Name).String(), c.Bytes})
 		}
 		if len(found) == mostConsumers {
@@ -35,6 +36,19 @@ func parseSlabs(slabinfo []byte) map[string]float64 {
 		slabs, okSlabs := column(line, 14)
 		if okPages && okSlabs {
 			sizes[string(word(line, 0))] += pagesPerSlab * slabs * float64(pageSize)
+		}
+	}
+	return sizes
+}
+
+// parseVmalloc sums the pages of each function that has asked for some.
+func parseVmalloc(vmallocinfo []byte) map[string]float64 {
+	sizes := map[string]float64{}
+	for line := range bytes.Lines(vmallocinfo) {
+		_, rest, _ := bytes.Cut(line, []byte(" pages="))
+		if pages, ok := column(rest, 0); ok {
+			caller, _, _ := bytes.Cut(word(line, 2), []byte{'+'})
+			sizes[target.Vmalloc.Named(string(caller)).String()] += pages * float64(pageSize)
 		}
 	}
 	return sizes

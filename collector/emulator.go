@@ -81,7 +81,7 @@ func (e *emulator) addReadings(p *pass, target *Target, turn bool) (problem erro
 
 // share counts the kernel's stacks and page tables for the process too.
 func (e *emulator) share() share {
-	return share{memory: e.footprint.private() + e.footprint.pageTables + e.threads*kernelStack, swapped: e.footprint.swapped}
+	return share{memory: e.footprint.private() + e.footprint.pageTables + e.threads*kernelStack, swapped: e.footprint.swapped, pageTables: e.footprint.pageTables}
 }
 
 // addDescriptors reads the descriptors, and takes them off the host's file handles.

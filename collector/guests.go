@@ -89,7 +89,7 @@ func (g *guests) readEmulators(p *pass) map[string][]Process {
 		}
 		emulators[process.PID] = e
 		s := e.share()
-		s.memory += e.footprint.shared
+		s.shared = e.footprint.shared
 		s.guest = true
 		p.explained[process.PID] = s
 	}

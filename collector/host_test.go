@@ -17,6 +17,11 @@ func TestWhatMovesHostMemory(t *testing.T) {
 		f.put(p)
 	}
 	swapOut := func(f *fixture) { f.meminfo["SwapTotal"], f.meminfo["SwapFree"] = 4*gib, 3*gib }
+	unmap := func(f *fixture, size int64) {
+		f.take(size, "Inactive(anon)")
+		f.write("proc/vmstat", "thp_deferred_split_page 1000\n")
+		f.write("sys/kernel/mm/transparent_hugepage/hpage_pmd_size", "2097152\n")
+	}
 	for _, test := range []struct {
 		name   string
 		change func(*fixture)
@@ -32,13 +37,24 @@ func TestWhatMovesHostMemory(t *testing.T) {
 		}, 0},
 		{"per-CPU free pages", func(f *fixture) { f.take(gib); f.write("proc/zoneinfo", "    cpu: 0\n      count:    "+pages+"\n") }, 0},
 		{"a guest", func(f *fixture) { f.take(gib); guest(f, func(p *fakeProcess) { p.anonymous = gib }) }, 0},
-		{"a guest in shared memory", func(f *fixture) { f.take(gib); guest(f, func(p *fakeProcess) { p.anonymous, p.shared = 0, gib }) }, 0},
+		{"a guest in shared memory", func(f *fixture) {
+			f.take(gib, "Shmem")
+			guest(f, func(p *fakeProcess) { p.anonymous, p.shared = 0, gib })
+		}, 0},
 		{"a swapped guest", func(f *fixture) { swapOut(f); guest(f, func(p *fakeProcess) { p.anonymous, p.swapped = 0, gib }) }, 0},
 		{"a guest whose pages are merged", func(f *fixture) {
 			f.take(gib)
+			f.take(int64(64*gib/pageSize), "SUnreclaim")
 			f.write("sys/kernel/mm/ksm/pages_sharing", pages)
 			guest(f, func(p *fakeProcess) { p.anonymous = 2 * gib })
 		}, 0},
+		{"a guest whose pages are merged with the zero page", func(f *fixture) { f.write("sys/kernel/mm/ksm/ksm_zero_pages", pages) }, 0},
+		{"KSM's own records", func(f *fixture) {
+			f.take(gib, "SUnreclaim")
+			f.write("sys/kernel/mm/ksm/pages_unshared", fmt.Sprint(gib/64))
+		}, 0},
+		{"what a balloon leaves of huge pages", func(f *fixture) { unmap(f, 200*mib); f.startGuest("vm", 100); f.take(mib) }, 0},
+		{"anonymous pages that a driver pins", func(f *fixture) { unmap(f, gib) }, gib},
 		{"a guest that libvirt does not list", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "qemu-kvm", anonymous: gib}) }, 0},
 		{"a daemon", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "virtlogd", anonymous: gib}) }, 0},
 		{"an unwatched process", func(f *fixture) { f.take(gib); f.put(fakeProcess{pid: 9, command: "leaky", anonymous: gib}) }, 0},

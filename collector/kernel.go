@@ -14,12 +14,14 @@ type kernel struct {
 	hasLegacy   bool
 	// oomKills is the kernel's count in the last round that could read it.
 	oomKills *float64
+	// leastVmalloc is the least that a scan has seen.
+	leastVmalloc float64
 }
 
 func (k *kernel) collect(p *pass, host *Target) error {
 	explained, guests := p.explainedTotal()
 	if m := p.memory; m.total > 0 {
-		negligible := max(32*mib, m.total/500) + guests*guestOverhead
+		negligible := m.kernelNegligible() + guests*guestOverhead
 		host.Readings = append(host.Readings,
 			m.reading("slab", m.slab, negligible+m.arcMetadata),
 			m.reading("percpu", m.perCPU, negligible),
@@ -31,7 +33,7 @@ func (k *kernel) collect(p *pass, host *Target) error {
 	}
 	k.noteOOMKills(p)
 	if p.scan {
-		p.Consumers = largestSlabs(p.files)
+		p.Consumers = append(largestSlabs(p.files), k.vmallocCallers(p)...)
 	}
 
 	path := p.proc + "/sys/fs/file-nr"
@@ -44,13 +46,28 @@ func (k *kernel) collect(p *pass, host *Target) error {
 	if !okUsed || !okMost {
 		return missing("file_handles", malformed(path))
 	}
-	handles := Reading{Signal: "file_handles", Unit: units.Count, Value: max(0, used-explained.descriptors), Negligible: 1024}
+	handles := Reading{Signal: "file_handles", Unit: units.Count, Value: max(0, used-explained.descriptors), Negligible: 1024, Edition: 1}
 	if most < noLimit {
 		handles.Limit = handles.Value + max(0, most-used)
 	}
 	host.Readings = append(host.Readings, handles)
 	return nil
 }
+
+// vmallocCallers reads the kernel's long list only once vmalloc memory has begun to grow.
+func (k *kernel) vmallocCallers(p *pass) []Consumer {
+	if k.leastVmalloc == 0 || p.memory.vmalloc < k.leastVmalloc {
+		k.leastVmalloc = p.memory.vmalloc
+	}
+	if p.memory.vmalloc-k.leastVmalloc < p.memory.kernelNegligible()/4 {
+		return nil
+	}
+	text, _ := p.read(p.proc + "/vmallocinfo") // only root may
+	return largest(parseVmalloc(text))
+}
+
+// kernelNegligible is how far the kernel's own memory moves on a host without guests.
+func (m hostMemory) kernelNegligible() float64 { return max(32*mib, m.total/500) }
 
 func (k *kernel) noteOOMKills(p *pass) {
 	text, _ := p.read(p.proc + "/vmstat") // without it there is only less evidence of failures

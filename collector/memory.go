@@ -12,8 +12,13 @@ type hostMemory struct {
 	// held is in use, in RAM or swap, other than by caches and huge-page pools.
 	held float64
 	// headroom is what could still be had, in RAM or swap.
-	headroom              float64
-	swapTotal, swapUsed   float64
+	headroom float64
+	// swapUsed leaves out the pages that are back in RAM, though they keep their place in swap.
+	swapTotal, swapUsed float64
+	// anonymous counts a merged page once for each process, as they do.
+	anonymous, shared, pageTables, stacks float64
+	// unmapped is anonymous memory that the kernel has yet to take back from huge pages that were given up in part.
+	unmapped              float64
 	slab, perCPU, vmalloc float64
 	// arcMetadata is the part of the ZFS ARC that may sit in slab or vmalloc memory.
 	arcMetadata float64
@@ -28,7 +33,8 @@ func readHostMemory(f *files) (hostMemory, error) {
 	size := func(key string) float64 { return keyed(text, key) * kib }
 	m := hostMemory{
 		total: size("MemTotal:"), headroom: size("MemAvailable:") + size("SwapFree:"),
-		swapTotal: size("SwapTotal:"), swapUsed: size("SwapTotal:") - size("SwapFree:"),
+		swapTotal: size("SwapTotal:"), swapUsed: max(0, size("SwapTotal:")-size("SwapFree:")-size("SwapCached:")),
+		anonymous: size("AnonPages:"), shared: size("Shmem:"), pageTables: size("PageTables:"), stacks: size("KernelStack:"),
 		slab: size("SUnreclaim:"), perCPU: size("Percpu:"), vmalloc: size("VmallocUsed:"),
 	}
 	if m.total == 0 || after(text, "MemAvailable:") == nil {
@@ -37,18 +43,19 @@ func readHostMemory(f *files) (hostMemory, error) {
 	// Counting down from the total catches pages that a driver leaks, which no line of meminfo shows.
 	caches := size("Active(file):") + size("Inactive(file):") + max(size("KReclaimable:"), size("SReclaimable:"))
 	hugePages := max(size("Hugetlb:"), keyed(text, "HugePages_Total:")*size("Hugepagesize:"))
-	swapped := m.swapUsed - size("SwapCached:") - size("Zswap:")
+	swapped := m.swapUsed - size("Zswap:")
 	guestPageTables := size("SecPageTables:")
 	m.held = m.total - size("MemFree:") - size("Balloon:") - caches - hugePages - guestPageTables + swapped
+	m.unmapped = max(0, size("Active(anon):")+size("Inactive(anon):")+size("Mlocked:")-m.anonymous-m.shared)
+	if m.unmapped > 0 {
+		m.unmapped = min(m.unmapped, f.deferredSplits())
+	}
 
 	if text, err := f.read(f.proc + "/zoneinfo"); err == nil {
 		m.held -= perCPUFreePages(text) * float64(pageSize)
 	}
-	// Each process counts a merged page as its own, though the host holds it once.
-	for _, name := range []string{"pages_sharing", "ksm_zero_pages"} {
-		merged, _ := f.number(f.sys + "/kernel/mm/ksm/" + name)
-		m.held += merged * float64(pageSize)
-	}
+	merged, bookkeeping := f.samePageMerging()
+	m.held, m.anonymous, m.slab = m.held+merged-bookkeeping, m.anonymous+merged, m.slab-bookkeeping
 	if text, err := f.read(f.proc + "/spl/kstat/zfs/arcstats"); err == nil {
 		arc := func(key string) float64 { value, _ := column(after(text, key), 1); return value }
 		m.held -= arc("size")
@@ -56,6 +63,26 @@ func readHostMemory(f *files) (hostMemory, error) {
 		m.arcMetadata = max(0, arc("size")-arc("data_size"))
 	}
 	return m, nil
+}
+
+// deferredSplits bounds what huge pages can hold unmapped. Beyond that, unmapped pages are a driver's leak.
+func (f *files) deferredSplits() float64 {
+	size, _ := f.number(f.sys + "/kernel/mm/transparent_hugepage/hpage_pmd_size")
+	text, _ := f.read(f.proc + "/vmstat")
+	return keyed(text, "thp_deferred_split_page") * size
+}
+
+// samePageMerging returns what KSM saves, which each process still counts as its own, and the slab that it spends.
+// Pages that it merged with the zero page are in no process's count.
+func (f *files) samePageMerging() (merged, bookkeeping float64) {
+	const recordSize = 64
+	pages := func(name string) float64 { n, _ := f.number(f.sys + "/kernel/mm/ksm/pages_" + name); return n }
+	sharing, unshared := pages("sharing"), pages("unshared")
+	if run, _ := f.number(f.sys + "/kernel/mm/ksm/run"); run == 0 && sharing+unshared == 0 {
+		return 0, 0
+	}
+	// There is a record for each page that it has scanned, and another for each that is shared.
+	return sharing * float64(pageSize), recordSize * (sharing + unshared + pages("volatile") + 2*pages("shared"))
 }
 
 // perCPUFreePages counts the free pages that MemFree leaves out. They swing by
@@ -76,6 +103,9 @@ func (p *pass) explainedTotal() (total share, guests float64) {
 		total.memory += s.memory
 		total.swapped += s.swapped
 		total.descriptors += s.descriptors
+		total.shared += s.shared
+		total.pageTables += s.pageTables
+		total.kernel += s.kernel
 		if s.guest {
 			guests++
 		}
@@ -89,20 +119,5 @@ const guestOverhead = 8 * mib
 // reading is a use of memory that can grow until the host has none left.
 func (m hostMemory) reading(signal string, value, negligible float64) Reading {
 	value = max(0, value)
-	return Reading{Signal: signal, Unit: units.Bytes, Value: value, Limit: value + m.headroom, Negligible: negligible}
-}
-
-func hostMemoryReadings(p *pass) []Reading {
-	m := p.memory
-	if m.total == 0 {
-		return nil
-	}
-	explained, guests := p.explainedTotal()
-	// Logins, timers and updates move a host's own memory by about this much.
-	negligible := max(64*mib, m.total/200) + guests*guestOverhead
-	readings := []Reading{m.reading("memory", m.held-explained.memory, negligible)}
-	if m.swapTotal > 0 {
-		readings = append(readings, m.reading("swap", m.swapUsed-explained.swapped, negligible))
-	}
-	return readings
+	return Reading{Signal: signal, Unit: units.Bytes, Value: value, Limit: value + m.headroom, Negligible: negligible, Edition: 1}
 }

@@ -75,7 +75,25 @@ type Reading struct {
 	Edition int
 	// Breakdown may be nil. Nothing changes it once the round has ended.
 	Breakdown *Breakdown
+	// Culprit is what to look at, where the reading itself tells: the fullest bridge, the file that grows.
+	Culprit string
+	// Cure is what the agent can do about it. Advice, in whole sentences, is what an operator can.
+	Cure   Cure
+	Advice string
 }
+
+// Cure says which remedy frees a resource.
+type Cure int
+
+// The cures.
+const (
+	// ByRemedy is the target's own: a restart, a renewal or a reboot.
+	ByRemedy Cure = iota
+	// ByListedReboot is a reboot, but only where the config lists the signal.
+	ByListedReboot
+	// ByHand is none of the agent's.
+	ByHand
+)
 
 // Breakdown says what a reading is made of, so that the part that grows can be named.
 type Breakdown struct {
@@ -101,7 +119,7 @@ type Guests struct {
 
 // Consumer is one of the largest users of the host's own memory.
 type Consumer struct {
-	// Name is "process:COMMAND", summed over the unwatched processes of that name, or "slab:CACHE".
+	// Name is "process:COMMAND", summed over the unwatched processes of that name, "slab:CACHE" or "vmalloc:CALLER".
 	Name  string
 	Bytes float64
 }

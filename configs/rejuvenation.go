@@ -9,6 +9,7 @@ import (
 	_ "time/tzdata" // for hosts without zone files; the host's own come first
 
 	"rejuvd/internal/defaults"
+	"rejuvd/internal/resource"
 	"rejuvd/internal/weekly"
 )
 
@@ -40,6 +41,8 @@ type Rejuvenation struct {
 	Parallel  int      `toml:"parallel"`
 	Reboot    []string `toml:"reboot"`
 	Kexec     bool     `toml:"kexec"`
+	// RebootFor lists the kernel's tables for which the agent may reboot.
+	RebootFor []string `toml:"reboot_for"`
 
 	UnmanagedGuests  Unmanaged `toml:"unmanaged_guests"`
 	MigrateCleartext bool      `toml:"migrate_cleartext"`
@@ -133,6 +136,9 @@ func (r Rejuvenation) validate(f *faults, hasFleetPeers bool) {
 	f.unless(r.MigrateBandwidth.Bytes == 0 || r.MigrateBandwidth.Bytes >= 1<<20, table+"migrate_bandwidth",
 		`rejuvenation.migrate_bandwidth is below libvirt's least; write at least "1MiB", which is for each second`)
 	f.command(table+"reboot", r.Reboot)
+	for _, signal := range r.RebootFor {
+		f.oneOf(table+"reboot_for", signal, resource.TableNames()...)
+	}
 	f.unless(!r.Kexec || r.Reboot == nil, table+"kexec", "rejuvenation.kexec has no effect beside a reboot command; remove one of them")
 	f.unless(!slices.Contains(r.Windows, weekly.Window{}), table+"windows", `rejuvenation.windows has an empty entry; write each like "Sat 02:00 4h"`)
 	_, err := time.LoadLocation(r.TimeZone)

@@ -43,6 +43,7 @@ func TestNested(t *testing.T) {
 	t.Run("Notifies", s.notifies)
 	t.Run("IsSandboxed", s.isSandboxed)
 	t.Run("GuestsDoNotAgeTheHost", s.guestsDoNotAgeTheHost)
+	t.Run("FullFilesystemsBringNoReboot", s.fullFilesystemsBringNoReboot)
 	t.Run("RestartsLibvirtd", s.restartsLibvirtd)
 	t.Run("RefusesCollateral", s.refusesCollateral)
 	t.Run("ReExecutesVirtlogd", func(t *testing.T) { reExecutesVirtlogd(t, s.a, g) })

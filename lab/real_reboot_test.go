@@ -3,6 +3,7 @@
 package lab
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -27,8 +28,9 @@ func (s steps) rebootsUnaided(t *testing.T) {
 	})
 	wantRefusal(t, s.a, "host", "inhibited by backup")
 
-	// No process holds this memory, so no restart would free it.
-	s.n.Run(t, "systemd-run", "--unit", "leak", "sh", "-c", "while head -c 1M /dev/zero; do sleep 1; done >/dev/shm/leak")
+	// Unread messages lie in the kernel's slab. No process holds them, so no restart would free them.
+	s.n.Run(t, "systemd-run", "--unit", "leak", "perl", "-e",
+		`while (1) { for (1..128) { msgsnd(msgget(0, 0600), pack("l! a8000", 1, ""), 0) or die $! } sleep 1 }`)
 	s.a.Await(t, "the lock to hold up a reboot that is due", func(status Status) error {
 		return Expect(slices.ContainsFunc(status.Decisions, func(d api.Decision) bool {
 			return d.Target == "host" && d.Step == "blocked" && strings.Contains(d.Explanation(), "half done")
@@ -38,7 +40,7 @@ func (s steps) rebootsUnaided(t *testing.T) {
 	s.n.Run(t, "systemctl", "stop", "backup")
 
 	action := s.comesThrough(t, boot, before)
-	must(t, Expect(!action.Requested && strings.Contains(action.Reason, "memory"), "the action is %+v", action))
+	must(t, Expect(!action.Requested && regexp.MustCompile("slab|memory").MatchString(action.Reason), "the action is %+v", action))
 }
 
 func (s steps) rebootsByKexec(t *testing.T) {

@@ -32,6 +32,14 @@ type Subject struct {
 	Checked []Reason
 	// UnderWay means that its remedy is being carried out, so that there is nothing to decide.
 	UnderWay bool
+	// Withheld are the signals that age but call for no remedy. They are only reported.
+	Withheld []WithheldSignal
+}
+
+// WithheldSignal is one that its target's remedy would not free, or may not be used for.
+type WithheldSignal struct {
+	AgingSignal
+	Why string
 }
 
 // Ruling is the decision on one subject.
@@ -40,6 +48,8 @@ type Ruling struct {
 	Decision
 	// Due means that only its safety checks stand before the remedy, and Next that no gentler one must come first.
 	Due, Next bool
+	// NoRemedy says why the agent may not cure the subject, and is empty if it may. Remedy is what it would call that.
+	NoRemedy, Remedy string
 }
 
 // Decide is the whole decision for a host. The host's own ruling comes last, since a restart that is due comes before a reboot.
@@ -52,7 +62,10 @@ func (s Settings) Decide(host Host) []Ruling {
 				continue
 			}
 			rules, state := s.Rules(subject.ID.Kind), s.stateOf(subject, host)
-			ruling := Ruling{ID: subject.ID, Decision: rules.Decide(state)}
+			ruling := Ruling{ID: subject.ID, Decision: rules.Decide(state), NoRemedy: state.NoRemedy, Remedy: rules.Remedy}
+			if ruling.Step == Leave && len(subject.Withheld) > 0 {
+				ruling.Decision = rules.onlyReport(subject.Withheld)
+			}
 			ruling.Due = ruling.Step == Act
 			ruling.Next = ruling.Due && (!isHost || !restartIsDue)
 			if ruling.Due && len(subject.Checked) > 0 {
@@ -64,6 +77,17 @@ func (s Settings) Decide(host Host) []Ruling {
 		}
 	}
 	return rulings
+}
+
+// onlyReport speaks of the signal that runs out first.
+func (r Rules) onlyReport(withheld []WithheldSignal) Decision {
+	signals := make([]AgingSignal, len(withheld))
+	for i, signal := range withheld {
+		signals[i] = signal.AgingSignal
+	}
+	first := r.mostUrgent(signals).Name
+	at := slices.IndexFunc(signals, func(s AgingSignal) bool { return s.Name == first })
+	return r.byForecast(Target{Aging: signals[at : at+1], NoRemedy: withheld[at].Why})
 }
 
 func (s Settings) stateOf(subject Subject, host Host) Target {
@@ -86,6 +110,9 @@ func (s Settings) stateOf(subject Subject, host Host) Target {
 	return state
 }
 
+// worthAReboot are the signals of a service for which a reboot is the last resort.
+var worthAReboot = []string{"memory", "descriptors", "threads"}
+
 // escalated lists the signals that only a reboot can help: their service's remedy did not, and it left
 // the same process running. Where a fresh process did not help, neither would a fresh boot.
 func escalated(subjects []Subject) (signals []AgingSignal) {
@@ -94,8 +121,10 @@ func escalated(subjects []Subject) (signals []AgingSignal) {
 			continue
 		}
 		for _, signal := range subject.Aging {
-			signal.Of = subject.ID
-			signals = append(signals, signal)
+			if slices.Contains(worthAReboot, signal.Name) {
+				signal.Of = subject.ID
+				signals = append(signals, signal)
+			}
 		}
 	}
 	return signals

@@ -39,7 +39,7 @@ func (s Settings) Rules(kind target.Kind) Rules {
 	rules := Rules{Act: s.Act, Horizon: s.Horizon, Confirm: s.MinSpan / 4, LeastConfirm: leastRoundsToConfirm * s.Interval}
 	limits := s.Evacuation
 	switch kind {
-	case target.Service:
+	case target.Service, target.Container, target.Process:
 		rules.Remedy, limits = "restart", s.Restart
 	case target.Spares:
 		rules.Remedy, limits = "switch-over", s.SwitchOver

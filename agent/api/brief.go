@@ -15,10 +15,10 @@ type LeftOut struct {
 	Unknown int `json:"unknown"`
 }
 
-// brief keeps every signal that ages, and drops the rest of what grows with the number of guests.
+// brief keeps every signal that ages or is exhausted, and drops the rest of what grows with the number of guests.
 func (s Status) brief() Status {
 	kept := len(s.Signals)
-	if firstQuiet := slices.IndexFunc(s.Signals, func(signal Signal) bool { return signal.Verdict != estimator.Aging }); firstQuiet >= 0 {
+	if firstQuiet := slices.IndexFunc(s.Signals, func(signal Signal) bool { return signal.Verdict != estimator.Aging && !signal.Exhausted }); firstQuiet >= 0 {
 		kept = min(kept, firstQuiet+mostQuietSignals)
 	}
 	s.LeftOut = LeftOut{Signals: len(s.Signals) - kept}

@@ -70,15 +70,28 @@ type Signal struct {
 	Reason         string            `json:"reason"`
 	SlopePerSecond float64           `json:"slope_per_second"`
 	ExhaustedIn    *Forecast         `json:"exhausted_in_seconds"`
+	// Exhausted is true while the signal stands at its limit, whatever the verdict.
+	Exhausted bool `json:"exhausted"`
+	// Remedy says what would help, and what to put in the config to allow it. It is set while the signal ages or is exhausted.
+	Remedy string `json:"remedy,omitempty"`
+	// Kinds and Owners share out the growth of a host signal, the largest first.
+	Kinds  []Share `json:"kinds,omitempty"`
+	Owners []Share `json:"owners,omitempty"`
 	// Growth is set while the signal ages.
 	Growth *Growth `json:"growth,omitempty"`
-	// Culprit is the process or slab cache that accounts for the growth.
+	// Culprit is what accounts for most of the growth: a process, a slab cache, a file, a bridge.
 	Culprit string `json:"culprit,omitempty"`
 	// Unlisted is true of a target that is watched only because it runs.
 	Unlisted bool `json:"unlisted,omitempty"`
 	// Outline is the series in a few evenly spaced steps over SpanSeconds, for a sparkline.
 	Outline     []float64 `json:"outline"`
 	SpanSeconds float64   `json:"span_seconds"`
+}
+
+// Share is the part of some growth, from 0 to 1, that one kind or one owner accounts for.
+type Share struct {
+	Name  string  `json:"name"`
+	Share float64 `json:"share"`
 }
 
 // Growth is how long a signal has grown, and the level of its peaks now, from which the forecast counts.

@@ -65,9 +65,12 @@ func writeStatus(out io.Writer, status api.Status, all bool) error {
 		page.line("and %d more that do not age; --all shows them", hidden)
 	}
 	for i, s := range status.Signals {
-		if all || s.Verdict == estimator.Aging || s.Culprit != "" || i == aging && s.Verdict == estimator.Unknown {
+		if all || s.Verdict == estimator.Aging || s.Exhausted || i == aging && s.Verdict == estimator.Unknown {
 			page.blank()
 			page.line("%s %s: %s", s.Target, s.Signal, s.Reason)
+		}
+		if s.Remedy != "" {
+			page.line("  What helps: %s", s.Remedy)
 		}
 		for _, d := range status.Decisions {
 			if d.Target == s.Target && d.Signal == s.Signal || d.Signal == s.Target+" "+s.Signal {
@@ -113,7 +116,11 @@ func countVerdicts(signals []api.Signal, verdict estimator.Verdict) (n int) {
 func headline(status api.Status) string {
 	aging, total := countVerdicts(status.Signals, estimator.Aging), len(status.Signals)+status.LeftOut.Signals
 	unknown := countVerdicts(status.Signals, estimator.Unknown) + status.LeftOut.Unknown
+	exhausted := slices.IndexFunc(status.Signals, func(s api.Signal) bool { return s.Exhausted })
 	switch {
+	case exhausted >= 0:
+		first := status.Signals[exhausted]
+		return fmt.Sprintf("At its limit: %s %s. Signals that age: %d.", first.Target, first.Signal, aging)
 	case aging == 1:
 		return "1 signal ages."
 	case aging > 1:
@@ -143,9 +150,13 @@ func signalRows(signals []api.Signal) []row {
 		if s.Verdict == estimator.Aging {
 			rate = "+" + s.Unit.RateOver(s.SlopePerSecond, s.SpanSeconds)
 		}
+		verdict := string(s.Verdict)
+		if s.Exhausted {
+			verdict = "exhausted"
+		}
 		rows = append(rows, row{
-			alarming: s.Verdict == estimator.Aging,
-			cells:    []string{s.Target, s.Signal, string(s.Verdict), s.Unit.Amount(s.Value), limit, sparkline(s.Outline), rate, timeLeft(s.ExhaustedIn)},
+			alarming: s.Verdict == estimator.Aging || s.Exhausted,
+			cells:    []string{s.Target, s.Signal, verdict, s.Unit.Amount(s.Value), limit, sparkline(s.Outline), rate, timeLeft(s.ExhaustedIn)},
 		})
 	}
 	return rows

@@ -25,6 +25,12 @@ const (
 // Client is the address of another machine that holds connections. It is only ever blamed.
 const Client Kind = "client"
 
+// A Filesystem is named by its mount point, and is only observed. A Vmalloc caller is only ever blamed.
+const (
+	Filesystem Kind = "filesystem"
+	Vmalloc    Kind = "vmalloc"
+)
+
 // ID is one target. Its text, such as "guest:db", is what the API and the journal hold.
 type ID struct {
 	Kind Kind

@@ -9,7 +9,6 @@ import (
 	"rejuvd/agent/internal/tracker"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
-	"rejuvd/estimator"
 	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 )
@@ -48,13 +47,13 @@ func goalsFor(t *tracker.Target, guests []store.Guest) (effects []store.Effect) 
 	keepsMemory := len(guests) == 1 && guests[0].Fate == store.Save
 	for _, s := range t.Signals {
 		effect := store.Effect{Signal: s.Signal, Unit: string(s.Unit), Before: s.Value}
-		if found := s.Assessment; found.Verdict == estimator.Aging && (s.Signal != tracker.GuestMemory || !keepsMemory) {
+		if found := s.Assessment; s.Ages() && (s.Signal != tracker.GuestMemory || !keepsMemory) {
 			effect.Goal = new(s.Value - found.Slope*(s.ReadAt-found.Since)/2)
 			if found.Trend != nil {
 				effect.Goal = new((found.Trend.FromValue + found.Trend.ToValue) / 2)
 			}
 		}
-		if !s.Context && (effect.Goal != nil || s.Limit > 0) {
+		if !s.Context && (effect.Goal != nil || s.Limit > 0 && s.Withheld == "") {
 			effects = append(effects, effect)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"rejuvd/agent/internal/loop"
 	"rejuvd/agent/internal/tracker"
 	"rejuvd/agent/store"
+	"rejuvd/collector"
 	"rejuvd/configs"
 	"rejuvd/estimator"
 	"rejuvd/estimator/learn"
@@ -112,11 +113,11 @@ func guestCount(found tracker.Findings, underWay *store.Action) int {
 func (g *Learning) signalsOf(t *tracker.Target, now float64) []learn.Signal {
 	g.signals = g.signals[:0]
 	for _, s := range t.Signals {
-		if s.Context || s.ReadAt != now {
+		if s.Context || s.ReadAt != now || s.Cure != collector.ByRemedy {
 			continue
 		}
 		found := s.Assessment
-		if s.Culprit.TakesTheBlame() || s.Signal == tracker.GuestMemory && t.Renew != configs.RenewReboot {
+		if s.Withheld != "" || s.Signal == tracker.GuestMemory && t.Renew != configs.RenewReboot {
 			found = estimator.Assessment{Verdict: estimator.Stable}
 		}
 		g.signals = append(g.signals, learn.Signal{Name: s.Signal, Value: s.Value, Unit: s.Unit, Verdict: found.Verdict, Forecast: found.Forecast})

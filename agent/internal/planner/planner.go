@@ -11,6 +11,7 @@ import (
 	"rejuvd/agent/internal/tracker"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
+	"rejuvd/estimator"
 	"rejuvd/estimator/learn"
 	"rejuvd/internal/reason"
 	"rejuvd/internal/target"
@@ -108,9 +109,14 @@ func (p *Planner) Decide(facts actions.Facts, learned learning.Knowledge, past P
 func (p *Planner) subjectOf(t *tracker.Target, learned learning.Knowledge, now float64) scheduler.Subject {
 	subject := scheduler.Subject{ID: t.ID, OnRequest: p.onlyOnRequest(t), MayReboot: t.Renew == configs.RenewReboot, OutlivedRemedy: t.OutlivedRemedy}
 	for _, s := range t.Signals {
-		if s.Ages() {
-			subject.Aging = append(subject.Aging,
-				scheduler.AgingSignal{Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, For: now - s.AgingSince, Forecast: s.Assessment.Forecast})
+		if s.Assessment.Verdict != estimator.Aging {
+			continue
+		}
+		signal := scheduler.AgingSignal{Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, For: now - s.AgingSince, Forecast: s.Assessment.Forecast}
+		if s.Withheld == "" {
+			subject.Aging = append(subject.Aging, signal)
+		} else {
+			subject.Withheld = append(subject.Withheld, scheduler.WithheldSignal{AgingSignal: signal, Why: s.Withheld})
 		}
 	}
 	if solution, solved := learned.Solutions[t.ID]; solved {

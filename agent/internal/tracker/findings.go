@@ -58,7 +58,10 @@ type Signal struct {
 	Assessment estimator.Assessment
 	// AgingSince is when the verdict last changed.
 	AgingSince float64
-	Culprit    *Culprit
+	// Blame is only for the host.
+	Blame Blame
+	// Withheld says why it calls for no remedy of the agent's.
+	Withheld string
 	// Growing is zero unless the signal ages.
 	Growing Growing
 	// Outline sketches the Span seconds that were judged.
@@ -68,14 +71,27 @@ type Signal struct {
 	// judgedAt is the time of the last sample that the assessment saw.
 	judgedAt, nextJudged float64
 	// announced is set while the journal says that the signal ages.
-	announced bool
+	announced     bool
+	toldExhausted bool
+	// hadRoomAt is when it was last judged below its limit.
+	hadRoomAt float64
 	// baseline is what growth is measured from, and nextBaseline takes its place in time.
 	baseline, nextBaseline baseline
 }
 
-// Ages is true of a signal whose growth is its own target's fault.
-func (s Signal) Ages() bool {
-	return s.Assessment.Verdict == estimator.Aging && !s.Culprit.TakesTheBlame()
+// Ages is true of a signal that ages, and that its target's remedy would free.
+func (s Signal) Ages() bool { return s.Assessment.Verdict == estimator.Aging && s.Withheld == "" }
+
+// Explanation is the reason for the verdict, and for growth also where it lies.
+func (s Signal) Explanation() string {
+	if s.Assessment.Verdict != estimator.Aging {
+		return s.Assessment.Reason
+	}
+	reason := s.Growing.Explain(s.Blame.Explain(s.Assessment.Reason))
+	if s.Culprit != "" {
+		reason += " Look at " + s.Culprit + "."
+	}
+	return reason
 }
 
 // Find returns nil for a target that does not run.
@@ -112,6 +128,7 @@ func (k *Tracker) Findings() Findings {
 		t.Signals, t.OutlivedRemedy = slices.Clone(t.Signals), k.outlivedRemedy[t.ID]
 		for i := range t.Signals {
 			t.Signals[i].advance(now.Host, found.StaleAfter)
+			t.Signals[i].Withheld = k.withheld(&t.Signals[i])
 		}
 		if s := t.Signal(GuestMemory); s != nil && s.Ages() && s.Assessment.Forecast != nil && t.Renew == configs.RenewReboot {
 			t.AgesInside = s.Assessment.Forecast.Estimate <= k.config.Detect.Horizon.Seconds()
@@ -119,6 +136,7 @@ func (k *Tracker) Findings() Findings {
 		found.Targets = append(found.Targets, t)
 	}
 	slices.SortFunc(found.Targets, func(x, y Target) int { return byName(x.ID, y.ID) })
+	found.shareHeadroom()
 	return found
 }
 

@@ -2,7 +2,6 @@ package tracker
 
 import (
 	"cmp"
-	"fmt"
 	"log/slog"
 	"slices"
 
@@ -66,23 +65,26 @@ func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
 		WarmUp:  max(r.Epoch.Start.Host+k.config.Detect.WarmUp.Seconds()-series.Time[0], 0),
 		MinSpan: k.config.Detect.MinSpan.Seconds(),
 	}
+	before := s.Assessment
 	if early := series.Time[0] + settings.WarmUp + settings.MinSpan - s.ReadAt; early > 0 {
 		s.Assessment = estimator.Assessment{Verdict: estimator.Unknown,
 			Reason: "The first verdict comes in " + units.Span(early) + ", after detect.warm_up and detect.min_span."}
 	} else {
 		s.Assessment = estimator.Assess(series, settings)
 	}
+	s.atLimit(before, series, settings)
 	s.judgedAt, s.Span, s.Outline = s.ReadAt, s.ReadAt-series.Time[0], outline(series)
 	if r.ID == target.TheHost {
-		s.Culprit = k.findCulprit(s, series)
+		s.Blame = k.blame(r, s, series)
 	}
 	s.followGrowth(settings.MinSpan)
 	pause := min(judgeShare*s.Span, mostRoundsUnjudged*k.interval())
-	if f := s.Assessment.Forecast; f != nil {
+	if f := s.Assessment.Forecast; f != nil && !s.Exhausted() {
 		pause = min(pause, judgeShare*f.Low)
 	}
 	s.nextJudged = k.loop.Now.Host + pause
 	k.announce(r, s)
+	k.announceExhaustion(r, s)
 }
 
 // announce records when a signal begins or ceases to age.
@@ -97,10 +99,7 @@ func (k *Tracker) announce(r *run, s *Signal) {
 	level := slog.LevelInfo
 	if aging {
 		event.Kind, level = agingEvent, slog.LevelWarn
-		if s.Culprit != nil {
-			event.Message = fmt.Sprintf("%s %s", event.Message, s.Culprit.Sentence())
-		}
-		event.Message = s.Growing.Explain(event.Message)
+		event.Message = s.Explanation()
 		if r.Epoch.ID == 0 {
 			k.putEpochs(&r.Epoch)
 		}

@@ -2,8 +2,6 @@
 package view
 
 import (
-	"cmp"
-	"math"
 	"slices"
 
 	"rejuvd/agent/api"
@@ -12,7 +10,6 @@ import (
 	"rejuvd/agent/internal/tracker"
 	"rejuvd/agent/store"
 	"rejuvd/configs"
-	"rejuvd/estimator"
 	"rejuvd/internal/target"
 	"rejuvd/internal/units"
 	"rejuvd/scheduler"
@@ -60,7 +57,7 @@ func (s Snapshot) Status() *api.Status {
 		if t.ID == target.TheHost && len(t.Signals) > 0 {
 			status.SampledAt = t.Seen.Wall
 		}
-		addSignals(status, t, now)
+		addSignals(status, t, s.Rulings[t.ID], now)
 		if solution, solved := s.Learned.Solutions[t.ID]; solved {
 			status.Learned = append(status.Learned, s.learned(t.ID, solution))
 		}
@@ -108,58 +105,6 @@ func spareService(s spares.Service) api.SpareService {
 	return shown
 }
 
-func addSignals(status *api.Status, t tracker.Target, now store.Moment) {
-	for _, s := range t.Signals {
-		reading := api.Reading{Target: t.Epoch.Target, Signal: s.Signal, Unit: s.Unit, Value: s.Value}
-		if s.Context {
-			if !s.Stale {
-				status.Context = append(status.Context, reading)
-			}
-			continue
-		}
-		found := s.Assessment
-		row := api.Signal{
-			Reading: reading, Verdict: found.Verdict, Reason: found.Reason, SlopePerSecond: found.Slope,
-			ExhaustedIn: api.NewForecast(found.Forecast), Outline: append([]float64{}, s.Outline...), SpanSeconds: s.Span,
-		}
-		if row.Unlisted = t.Unlisted; found.Verdict == estimator.Aging {
-			row.Culprit, row.Reason = s.Growing.Holder, s.Growing.Explain(row.Reason)
-		}
-		if s.Limit > 0 {
-			row.Limit = api.Finite(s.Limit)
-		}
-		if trend := found.Trend; trend != nil && found.Verdict == estimator.Aging {
-			row.Growth = &api.Growth{ForSeconds: now.Host - found.Since, Peak: trend.ToValue + trend.PeakMargin}
-		}
-		if s.Culprit != nil && found.Verdict == estimator.Aging {
-			row.Culprit, row.Reason = s.Culprit.ID.String(), row.Reason+" "+s.Culprit.Sentence()
-			if s.Culprit.TakesTheBlame() {
-				if s.Signal == tracker.Memory {
-					status.Signals = append(status.Signals, chargedTo(s.Culprit, row))
-				}
-				row.Verdict, row.ExhaustedIn, row.Growth = estimator.Stable, nil, nil
-				row.Reason = s.Culprit.Sentence() + " It is charged to that process, not to the host."
-			}
-		}
-		status.Signals = append(status.Signals, row)
-	}
-}
-
-// chargedTo gives an unwatched process a row of its own. It runs out when the host does.
-func chargedTo(c *tracker.Culprit, host api.Signal) api.Signal {
-	row := host
-	row.Target, row.Value, row.Culprit = c.ID.String(), c.Value, ""
-	row.Outline, row.SpanSeconds, row.SlopePerSecond = c.Outline, c.Span, c.Share*host.SlopePerSecond
-	row.Reason = "The host's memory: " + host.Reason + " Give it a [[watch]] to have it restarted."
-	if growth := host.Growth; growth != nil {
-		row.Growth = &api.Growth{ForSeconds: growth.ForSeconds, Peak: c.Value + growth.Peak - host.Value}
-	}
-	if host.Limit != nil {
-		row.Limit = new(c.Value + *host.Limit - host.Value)
-	}
-	return row
-}
-
 // Decision is a ruling as the API shows it.
 func Decision(ruling scheduler.Ruling, now store.Moment) api.Decision {
 	decision := api.Decision{Target: ruling.ID.String(), Signal: ruling.Signal, Step: string(ruling.Step), Reasons: Reasons(ruling.Reasons), Gate: ruling.Gate}
@@ -173,15 +118,4 @@ func Decision(ruling scheduler.Ruling, now store.Moment) api.Decision {
 		}
 	}
 	return decision
-}
-
-func worstFirst(x, y api.Signal) int {
-	order := []estimator.Verdict{estimator.Aging, estimator.Unknown, estimator.Stable}
-	timeLeft := func(s api.Signal) float64 {
-		if s.ExhaustedIn == nil {
-			return math.Inf(1)
-		}
-		return s.ExhaustedIn.Estimate
-	}
-	return cmp.Or(cmp.Compare(slices.Index(order, x.Verdict), slices.Index(order, y.Verdict)), cmp.Compare(timeLeft(x), timeLeft(y)))
 }
