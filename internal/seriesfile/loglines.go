@@ -8,12 +8,17 @@ import (
 	"rejuvd/internal/units"
 )
 
+// longestTime has room for the output of date, and a word after it.
+const longestTime = 48
+
 // logLine is a line of a tool's output, with the time that a shell loop printed above it.
 type logLine struct {
 	number     int
 	text, time string
 	// report counts the lines so far that held nothing but a time.
 	report int
+	// scratch is shared by a log's lines, so that cutting a million of them makes no garbage.
+	scratch *scanner
 }
 
 // toolLog is text in which a line that holds only a time dates the lines below it.
@@ -75,14 +80,16 @@ func trimRule(line string) string { return strings.Trim(line, " \t\r\n=-#*") }
 // isLoopTime knows what date prints, and not a version or a number that could be read as a date.
 func isLoopTime(text string) bool {
 	s, ok := parseStamp(text)
+	if !ok || s.hourly || s.clock == 3 {
+		return ok && (s.hourly || !strings.Contains(text, ",")) // 10:00:00,5 is a row of CSV.
+	}
 	_, isNumber := parseNumeral(text)
-	dated := s.date != date{}
-	return ok && (s.clock == 3 && !strings.Contains(text, ",") || s.hourly || dated && !s.date.noYear && !isNumber && len(text) >= 8)
+	return s.date != date{} && !s.date.noYear && !isNumber && len(text) >= 8
 }
 
 // lines yields those that hold more than a time or a rule.
 func (g *toolLog) lines(yield func(logLine) bool) {
-	var l logLine
+	l := logLine{scratch: &scanner{}}
 	last := g.epoch
 	for line := range strings.Lines(g.text) {
 		l.number++
@@ -105,16 +112,24 @@ func (g *toolLog) startsWith(matches func(logLine) bool) bool {
 	return slices.ContainsFunc(g.start, matches)
 }
 
-// cells cuts the line at its blanks.
+// cells cuts the line at its blanks. The slice lasts until another line is cut.
 func (l logLine) cells() []string {
-	s := scanner{row: row{cells: make([]string, 0, 16)}}
-	s.splitAtBlanks(l.text)
-	return s.cells
+	l.scratch.cells = l.scratch.cells[:0]
+	l.scratch.splitAtBlanks(l.text)
+	return l.scratch.cells
+}
+
+// fields is like cells, but joins no words.
+func (l logLine) fields() []string {
+	l.scratch.cells = slices.AppendSeq(l.scratch.cells[:0], strings.FieldsSeq(l.text))
+	return l.scratch.cells
 }
 
 // ownTime moves a time that opens the line, as ts or awk put it there, out of its text.
 func (l logLine) ownTime() logLine {
-	cells := l.cells()
+	start := l
+	start.text = l.text[:min(len(l.text), longestTime)]
+	cells := start.cells()
 	if len(cells) < 2 {
 		return l
 	}

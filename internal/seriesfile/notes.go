@@ -36,7 +36,7 @@ func (l *noteLog) skip(cause skip, line int, example string) {
 		if l.byCause == nil {
 			l.byCause = map[skip]*tally{}
 		}
-		l.byCause[cause] = &tally{skip: cause, line: line, example: example}
+		l.byCause[cause] = &tally{skip: cause, line: line, example: strings.Clone(example[:min(len(example), 256)])}
 		l.tallies = append(l.tallies, l.byCause[cause])
 	}
 	l.byCause[cause].count++

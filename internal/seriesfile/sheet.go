@@ -2,6 +2,7 @@ package seriesfile
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 )
@@ -24,12 +25,15 @@ const (
 // sheetSeparator is ASCII's unit separator, which no tool prints.
 const sheetSeparator = '\x1f'
 
+var plainCell = strings.NewReplacer(`"`, "'", "\n", " ", "\x1f", " ")
+
 // book is what a tool's reader makes of a log: a sheet for each kind of row.
 type book struct {
 	log    *noteLog
 	sheets []*sheet
 	byKey  map[string]*sheet
-	bytes  int
+	// lines counts those of the log, and bytes those of the sheets.
+	lines, bytes int
 	// err is the first limit that was passed. From then on nothing more is kept.
 	err error
 }
@@ -43,9 +47,10 @@ type sheet struct {
 	columns []column
 	indexOf map[string]int
 	// cells is the row being written. Text holds the finished rows, and lines says where in the log each began.
-	cells []string
-	text  strings.Builder
-	lines []int32
+	cells    []string
+	text     strings.Builder
+	lines    []int32
+	reserved bool
 }
 
 // sheet finds or adds the sheet with a key.
@@ -67,8 +72,13 @@ func (b *book) skip(l logLine, why string) {
 }
 
 func (s *sheet) index(name string) int {
+	// Cells nearly always come in their columns' order.
+	if next := len(s.cells); next < len(s.columns) && s.columns[next].name == name {
+		return next
+	}
 	i, known := s.indexOf[name]
 	if !known {
+		name = strings.Clone(name) // so that the log's text can be freed
 		if i = len(s.columns); i == maxColumns {
 			s.book.err = errTooWide
 			return 0
@@ -90,8 +100,11 @@ func (s *sheet) put(name, cell string) *column {
 	for len(s.cells) <= i {
 		s.cells = append(s.cells, "")
 	}
-	if strings.ContainsAny(cell, "\"\n\x1f") {
-		cell = strings.NewReplacer(`"`, "'", "\n", " ", "\x1f", " ").Replace(cell)
+	for k := range len(cell) {
+		if cell[k] < ' ' || cell[k] == '"' {
+			cell = plainCell.Replace(cell)
+			break
+		}
 	}
 	s.cells[i] = cell
 	c := &s.columns[i]
@@ -132,6 +145,7 @@ func (s *sheet) add(l logLine, names, cells []string) {
 func (s *sheet) endRow(line int) {
 	if len(s.cells) > 0 && s.book.err == nil {
 		before := s.text.Len()
+		s.reserve(line)
 		for i, cell := range s.cells {
 			if i > 0 {
 				s.text.WriteByte(sheetSeparator)
@@ -145,6 +159,14 @@ func (s *sheet) endRow(line int) {
 		}
 	}
 	s.cells = s.cells[:0]
+}
+
+// reserve makes room at once for what a long sheet is on course to hold, since growing by steps takes several times that.
+func (s *sheet) reserve(line int) {
+	if size := s.text.Len(); !s.reserved && size > 1<<20 {
+		s.reserved = true
+		s.text.Grow(min(int(float64(size)/float64(line)*float64(s.book.lines)), maxBytes) * 21 / 20)
+	}
 }
 
 // each yields the columns that the sheet has, of some names.
@@ -177,6 +199,7 @@ func (b *book) table(format Format) (*Table, error) {
 	}
 	var tables []*Table
 	for _, s := range b.sheets {
+		s.book, s.cells, s.title = nil, nil, strings.Clone(s.title) // They hold on to the log's text.
 		t := &Table{text: s.text.String(), format: format, log: b.log, columns: s.columns, sheet: s}
 		t.layout = layout{separator: sheetSeparator, header: t.names(), width: 1, body: place{0, 1}}
 		for r := range t.rows {
@@ -195,6 +218,10 @@ func (b *book) table(format Format) (*Table, error) {
 		return nil, fmt.Errorf("%w: line %d is the first %s %s: %s", errNoRows, first.line, first.what, first.why, quote(first.example))
 	} else if tables == nil {
 		return nil, errNoRows
+	}
+	if b.bytes > 32<<20 {
+		// The log's text is now garbage, and the heap would else grow to twice it and the sheets together.
+		runtime.GC()
 	}
 	tables[0].siblings = tables[1:]
 	return tables[0], nil

@@ -58,6 +58,8 @@ func newColumn(name string) column {
 	return c
 }
 
+func fieldName(number int) string { return "field " + strconv.Itoa(number) }
+
 // withoutLimit cuts docker's "MEM USAGE / LIMIT" down to the part that is read.
 func withoutLimit(name string) string { return strings.TrimSuffix(name, " / LIMIT") }
 
@@ -78,6 +80,7 @@ func Read(input io.Reader, format Format) (*Table, error) {
 	}
 	g := newToolLog(text)
 	if read := readerFor(g); read != nil && (format.Separator == 0 || format.Separator == blanks || g.startsWith(isNmonBanner)) {
+		b.lines = strings.Count(text, "\n")
 		read(g, b)
 		return b.table(format)
 	}
@@ -100,7 +103,7 @@ func newTable(text string, l layout, format Format, log *noteLog) *Table {
 			c.measure = namedUnits[folded(l.unitRow[i])]
 		}
 		if c.name == "" {
-			c.name = "field " + strconv.Itoa(i+1)
+			c.name = fieldName(i + 1)
 		} else if seen[c.name] {
 			c.name += fmt.Sprintf(" (field %d)", i+1)
 		}

@@ -2,7 +2,6 @@ package seriesfile
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -61,7 +60,7 @@ func gatherReports(g *toolLog, b *book, cut func(logLine) []string) *sheet {
 		name, _ := cutCaption(cells[at])
 		if s.has(name) || l.time != first.time || !slices.Equal(cells[:at], source) || first.number == 0 {
 			s.endRow(first.number)
-			first, source = l, cells[:at]
+			first, source = l, slices.Clone(cells[:at])
 			s.putTime(l.time)
 		}
 		s.putCaptioned(cells)
@@ -77,13 +76,14 @@ func (s *sheet) putCaptioned(cells []string) {
 		offset = 2
 	}
 	for i := 0; i < len(cells); i++ {
-		field := "field " + strconv.Itoa(i+offset)
 		name, ok := cutCaption(cells[i])
 		if !ok || i+1 == len(cells) || isCaption(cells[i+1]) {
-			s.put(field, cells[i])
+			s.put(fieldName(i+offset), cells[i])
 			continue
 		}
-		s.index(field) // The caption keeps its place, so that columns can be counted on the line.
+		if len(s.lines) == 0 { // The caption keeps its place, so that columns can be counted on the line.
+			s.index(fieldName(i + offset))
+		}
 		i++
 		value := strings.TrimRight(cells[i], ",;")
 		if c := s.put(name, value); strings.HasSuffix(value, " kB") && strings.HasSuffix(cells[i-1], ":") {

@@ -2,7 +2,6 @@ package seriesfile
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -46,7 +45,7 @@ func readFree(g *toolLog, b *book) {
 			s.endRow(line)
 			if names == nil { // Only the first four columns are the same in every version.
 				for names = []string{"total", "used", "free", "shared"}; len(names) < len(amounts); {
-					names = append(names, "field "+strconv.Itoa(len(names)+2))
+					names = append(names, fieldName(len(names)+2))
 				}
 				names = names[:len(amounts)]
 			}

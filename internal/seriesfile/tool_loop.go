@@ -52,7 +52,7 @@ func readLoop(g *toolLog, b *book) {
 		switch {
 		case len(cells) == 0:
 		case isHeader(cells):
-			if names = cells; strings.HasSuffix(l.text, "Mounted on") {
+			if names = slices.Clone(cells); strings.HasSuffix(l.text, "Mounted on") {
 				names = headerNames(l.text, "Mounted on")
 			}
 		case l.time == "":

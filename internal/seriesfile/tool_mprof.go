@@ -6,7 +6,7 @@ func isMprofLine(l logLine) bool {
 	if !strings.HasPrefix(l.text, "MEM ") {
 		return false
 	}
-	cells := strings.Fields(l.text)
+	cells := l.fields()
 	return len(cells) == 3 && contentOf(cells).numbers == 2 && epochIn(cells[2]) > 0
 }
 
@@ -15,7 +15,7 @@ func readMprof(g *toolLog, b *book) {
 	s, names := b.sheet(""), []string{"field 1", "field 2", "field 3"}
 	for l := range g.lines {
 		if l.time = ""; strings.HasPrefix(l.text, "MEM ") {
-			s.add(l, names, strings.Fields(l.text))
+			s.add(l, names, l.fields())
 		} else if !strings.HasPrefix(l.text, "CMDLINE ") {
 			b.skip(l, "other than MEM")
 		}

@@ -28,7 +28,7 @@ func readPsAux(g *toolLog, b *book) {
 	for l := range g.lines {
 		switch l = l.ownTime(); {
 		case psAuxRow.MatchString(l.text):
-			cells, last := strings.Fields(l.text), len(psAuxColumns)-1
+			cells, last := l.fields(), len(psAuxColumns)-1
 			for len(cells) > last+1 && (cells[last] == `\_` || cells[last] == "|") { // the branches of the forest view
 				cells = append(cells[:last], cells[last+1:]...)
 			}

@@ -17,7 +17,7 @@ func readPsrecord(g *toolLog, b *book) {
 	s := b.sheet("")
 	for l := range g.lines {
 		if l.time = ""; !isPsrecordHeader(l) {
-			s.add(l, names, strings.Fields(l.text))
+			s.add(l, names, l.fields())
 		}
 	}
 	s.setRole(timeRole, "Elapsed time")

@@ -12,7 +12,7 @@ func readSlabtop(g *toolLog, b *book) {
 	for l := range g.lines {
 		isSummary := strings.Contains(l.text, "Active / Total") || strings.Contains(l.text, "Minimum / Average")
 		if l = l.ownTime(); !isSummary && !isSlabtopHeader(l) {
-			s.add(l, slabtopColumns, strings.Fields(l.text))
+			s.add(l, slabtopColumns, l.fields())
 		}
 	}
 	s.named = true

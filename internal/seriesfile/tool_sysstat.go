@@ -26,9 +26,10 @@ func opensSysstatTable(cells []string) bool {
 // sysstatHeader gives the header that the log's first rows stand under, if it is of sysstat's kind, and else "".
 func sysstatHeader(g *toolLog) string {
 	const mostTitles = 4
-	above, titles := logLine{}, 0
+	above, titles := logLine{scratch: &scanner{}}, 0
 	for _, l := range g.start {
-		names, cells := sysstatCells(above, above.text), sysstatCells(l, above.text)
+		names := slices.Clone(sysstatCells(above, above.text))
+		cells := sysstatCells(l, above.text)
 		if contentOf(cells).numbers > 0 {
 			fits := len(cells) == len(names) || len(cells) > len(names) && endsInCommand(names)
 			if fits && opensSysstatTable(names) && isSysstatTime(cells[0]) && !slices.ContainsFunc(cells, isCaption) &&
@@ -61,7 +62,7 @@ func readSysstat(g *toolLog, b *book) {
 		case isRestartMark(l.text):
 			b.skip(l, restartNote)
 		case opensSysstatTable(cells):
-			names = cells[1:]
+			names = slices.Clone(cells[1:])
 			s = b.sheet(strings.Join(names, " "))
 		case s == nil:
 			b.skip(l, "before the first header")

@@ -16,7 +16,6 @@ var (
 	topMemory = regexp.MustCompile(`^(?:([KMGTP]iB) )?(Mem|Swap) ?:`)
 	// A figure that was cut short ends in "+", which stays so that it is not read.
 	topFigure    = regexp.MustCompile(`(\d+(?:[.,]\d+)?\+?)(k?) *(avail Mem|cached Mem|[a-z/]+)`)
-	topRow       = regexp.MustCompile(`^\d+ +\S+ +(rt|RT|-?\d+) +-?\d+( +[\d.,]+[kmgt]?){3} +[RSDTtZI]( +[\d.,]+){2} +\d+[:,][\d.,]+ +\S`)
 	topColumns   = strings.Fields("PID USER PR NI VIRT RES SHR S %CPU %MEM TIME+ COMMAND")
 	topSummaries = []string{"Tasks:", "Threads:", "%Cpu", "Cpu"}
 	topSizes     = []string{"VIRT", "RES", "SHR", "SWAP", "CODE", "DATA", "USED", "RSan", "RSfd", "RSlk", "RSsh", "PSS", "USS"}
@@ -25,11 +24,25 @@ var (
 // isTopLine knows the banner or, since grep drops that, the header or a row of the usual columns.
 func isTopLine(l logLine) bool {
 	return isTopBanner(l) || strings.Contains(l.text, " TIME+ ") && strings.Contains(l.text, " RES ") ||
-		strings.Contains(l.text, ":") && topRow.MatchString(l.ownTime().text)
+		isTopRow(l.ownTime().fields())
+}
+
+// isTopRow knows the usual columns by the PID, the state's letter and TIME+.
+func isTopRow(cells []string) bool {
+	return len(cells) >= len(topColumns) && isWhole(cells[0]) && len(cells[7]) == 1 && strings.Contains("RSDTtZI", cells[7]) &&
+		startsWithDigit(cells[10]) && strings.ContainsAny(cells[10], ":,") &&
+		!slices.ContainsFunc(cells[4:7], func(size string) bool { return !startsWithDigit(size) })
 }
 
 func isTopBanner(l logLine) bool {
-	return strings.Contains(l.text, "top - ") && topBanner.MatchString(l.ownTime().text)
+	return strings.Contains(l.text, "top - ") && matchTopBanner(l.ownTime().text) != nil
+}
+
+func matchTopBanner(text string) []string {
+	if !strings.HasPrefix(text, "top - ") {
+		return nil
+	}
+	return topBanner.FindStringSubmatch(text)
 }
 
 // topClock turns the banners' times of day into seconds since the first.
@@ -73,7 +86,8 @@ func hasDatedBanners(g *toolLog) bool {
 
 // readTop reads top -b: the lines on memory, and the table of processes.
 func readTop(g *toolLog, b *book) {
-	processes, hasBanner, dated := b.sheet("processes"), g.startsWith(isTopBanner), hasDatedBanners(g)
+	processes, hasBanner := b.sheet("processes"), g.startsWith(isTopBanner)
+	dated := hasBanner && hasDatedBanners(g)
 	var clock topClock
 	var names []string
 	var time string
@@ -81,23 +95,24 @@ func readTop(g *toolLog, b *book) {
 		if _, end := word(l.text, 0); end > len("4194304") || !isWhole(l.text[:end]) { // A PID is no time.
 			l = l.ownTime()
 		}
-		if banner := topBanner.FindStringSubmatch(l.text); banner != nil {
+		if banner := matchTopBanner(l.text); banner != nil {
 			if time, names = clock.advance(banner), nil; dated {
 				time = l.time
 			}
 			continue
 		}
 		l.time = cmp.Or(time, l.time)
-		switch cells := strings.Fields(l.text); {
+		isRow := startsWithDigit(l.text)
+		switch cells := l.fields(); {
 		case time == "" && hasBanner:
 			b.skip(l, "before top's first report")
-		case topMemory.MatchString(l.text) && strings.Contains(l.text, "total"):
+		case !isRow && topMemory.MatchString(l.text) && strings.Contains(l.text, "total"):
 			readTopMemory(l, b)
 		case slices.Contains(cells, "PID") && isHeader(cells):
-			names = cells
+			names = slices.Clone(cells)
 		case names != nil && !hasAnyPrefix(l.text, topSummaries...):
 			processes.add(l, names, plainTopCells(names, cells))
-		case topRow.MatchString(l.text):
+		case isTopRow(cells):
 			processes.add(l, topColumns, plainTopCells(topColumns, cells))
 		case !hasAnyPrefix(l.text, topSummaries...):
 			b.skip(l, "under no header")
