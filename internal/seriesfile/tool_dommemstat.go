@@ -1,6 +1,12 @@
 package seriesfile
 
-import "strings"
+import (
+	"regexp"
+	"strings"
+)
+
+// guestHeading is the line with which a loop over several guests names each.
+var guestHeading = regexp.MustCompile(`^(?:(?i:domain|guest|vm|name):? +)?'?([A-Za-z][\w.-]*)'?:?$`)
 
 func isDommemstatLine(l logLine) bool {
 	if !strings.Contains(l.text, "actual") && !strings.Contains(l.text, "usable") && !strings.Contains(l.text, "unused") {
@@ -13,6 +19,9 @@ func isDommemstatLine(l logLine) bool {
 // readDommemstat reads virsh dommemstat, which prints a name and a number on each line.
 func readDommemstat(g *toolLog, b *book) {
 	s := gatherReports(g, b, func(l logLine) []string {
+		if guest := guestHeading.FindStringSubmatch(trimRule(l.text)); guest != nil {
+			return []string{"guest:", guest[1]}
+		}
 		cells := l.cells()
 		if len(cells) != 2 || !startsWithDigit(cells[1]) || startsWithDigit(cells[0]) {
 			b.skip(l, "with no figure from dommemstat")

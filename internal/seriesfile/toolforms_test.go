@@ -57,6 +57,11 @@ var toolForms = []form{
 		name: "nmon, two files joined", want: "MEM memfree: 0=9 86400=8 [1048576 bytes] falls",
 		input: nmonHeader + "ZZZZ,T0001,09:00:00,14-MAR-2026\nMEM,T0001,9\n" + nmonHeader + "ZZZZ,T0001,09:00:00,15-MAR-2026\nMEM,T0001,8\n",
 	},
+	{
+		name: "dommemstat of two guests", selection: only("usable"), notes: `by "guest"`,
+		input: firstDate + "== a ==\nusable 9\nDomain: b\nusable 5\n" + secondDate + "== a ==\nusable 8\nDomain: b\nusable 4\n",
+		want:  "a usable: 0=9 60=8 [1024 bytes] falls\nb usable: 0=5 60=4 [1024 bytes] falls",
+	},
 	{name: "dommemstat with no times", input: "actual 9\nrss 5\n\nactual 9\nrss 6\n", selection: Selection{Column: "rss", Interval: 5}, want: "rss: 0=5 5=6 [1024 bytes]"},
 	{
 		name: "the status of two processes", want: "a 1 VmRSS: 0=5 60=6 [1024 bytes]\nb 2 VmRSS: 0=7 60=8 [1024 bytes]", notes: "split the rows",
