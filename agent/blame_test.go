@@ -78,7 +78,7 @@ func TestWhichSignalsBringAReboot(t *testing.T) {
 		{"not listed", collector.ByListedReboot, []string{"mounts"}, false, false, `add "pids" to rejuvenation.reboot_for`},
 		{"listed", collector.ByListedReboot, []string{"pids"}, false, true, "A reboot would free it"},
 		{"listed, but a service holds it", collector.ByListedReboot, []string{"pids"}, true, false, "service:app 100%"},
-		{"only by hand", collector.ByHand, []string{"pids"}, false, false, "No remedy"},
+		{"only by hand", collector.ByHand, []string{"pids"}, false, false, "neither restarts nor reboots"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			r := newRig(t, configs.Observe)

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"rejuvd/agent/webhook"
+	"rejuvd/collector"
+	"rejuvd/configs"
 )
 
 func TestWebhookHearsEachPieceOfNewsOnce(t *testing.T) {
@@ -47,4 +49,31 @@ func TestWebhookHearsEachPieceOfNewsOnce(t *testing.T) {
 		s.wantText(texts[1], "NO WINDOW OPENS IN TIME")
 		s.wantText(texts[5], "aborted")
 	}, hostLeak)
+}
+
+func TestWebhookHearsOnceOfWhatIsLeftToTheOperator(t *testing.T) {
+	heard := make(chan webhook.Message, 100)
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		var message webhook.Message
+		if err := json.NewDecoder(r.Body).Decode(&message); err != nil {
+			t.Error(err)
+		}
+		heard <- message
+	}))
+	defer server.Close()
+	r := newRig(t, configs.Act)
+	r.leak, r.config.Hooks.Webhook = 0, server.URL
+	r.edit = func(round *collector.Round) {
+		round.Targets = append(round.Targets, collector.Target{
+			Name: "filesystem:/srv", Instance: "one", Unlisted: true, Readings: []collector.Reading{count("inodes", r.minutes(), 5000, collector.ByHand)},
+		})
+	}
+	r.pass(5 * time.Hour)
+	r.stop()
+	if len(heard) != 1 {
+		t.Fatalf("it heard %d messages", len(heard))
+	}
+	if message := <-heard; message.Event != webhook.NoRemedy || message.Target != "filesystem:/srv" {
+		t.Errorf("%+v", message)
+	}
 }

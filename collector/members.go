@@ -136,7 +136,7 @@ func (m *members) holders(figure func(*tableEntry) float64) (parts []Part, total
 		value := figure(e)
 		total += value
 		if len(m.processes) > 1 && value > 0 {
-			parts = append(parts, Part{e.holder, e.PID, value})
+			parts = append(parts, Part{Name: e.holder, PID: e.PID, Value: value})
 		}
 	}
 	return parts, total

@@ -46,9 +46,9 @@ func readHostMemory(f *files) (hostMemory, error) {
 	swapped := m.swapUsed - size("Zswap:")
 	guestPageTables := size("SecPageTables:")
 	m.held = m.total - size("MemFree:") - size("Balloon:") - caches - hugePages - guestPageTables + swapped
-	m.unmapped = max(0, size("Active(anon):")+size("Inactive(anon):")+size("Mlocked:")-m.anonymous-m.shared)
-	if m.unmapped > 0 {
-		m.unmapped = min(m.unmapped, f.deferredSplits())
+	// Locked files alone make up a little, which is not worth a closer look.
+	if unmapped := size("Active(anon):") + size("Inactive(anon):") + size("Mlocked:") - m.anonymous - m.shared; unmapped > 16*mib {
+		m.unmapped = min(unmapped, f.deferredSplits())
 	}
 
 	if text, err := f.read(f.proc + "/zoneinfo"); err == nil {

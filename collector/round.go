@@ -107,6 +107,8 @@ type Part struct {
 	// PID is 0 unless the part is one process.
 	PID   int
 	Value float64
+	// Capped is set for a kind that has a bound of its own, and so cannot exhaust the host.
+	Capped bool
 }
 
 // Guests is the load on the hypervisor.

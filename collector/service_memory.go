@@ -21,10 +21,10 @@ func (m serviceMemory) kinds() []Part {
 		{Name: "page tables", Value: m.pageTables},
 		{Name: "shared memory", Value: m.shared},
 		{Name: "memfds", Value: m.memfds},
-		{Name: "deleted files on a tmpfs", Value: m.deleted},
+		{Name: "deleted files on a tmpfs", Value: m.deleted, Capped: true},
 		{Name: "kernel memory", Value: m.kernel},
 		{Name: "socket buffers", Value: m.sockets},
-		{Name: "files on a tmpfs", Value: m.tmpfs},
+		{Name: "files on a tmpfs", Value: m.tmpfs, Capped: true},
 	}, func(part Part) bool { return part.Value == 0 })
 }
 

@@ -121,7 +121,7 @@ func escalated(subjects []Subject) (signals []AgingSignal) {
 			continue
 		}
 		for _, signal := range subject.Aging {
-			if slices.Contains(worthAReboot, signal.Name) {
+			if slices.Contains(worthAReboot, signal.Name) && !signal.Capped {
 				signal.Of = subject.ID
 				signals = append(signals, signal)
 			}

@@ -21,7 +21,7 @@ func actingSettings() Settings {
 
 // A host's transcript has these commands:
 //
-//	aging TARGET SIGNAL [inside]   the signal runs out in an hour
+//	aging TARGET SIGNAL [WORD]     the signal runs out in an hour; it may be inside, capped or withheld
 //	mark TARGET WORD               outlived, may-reboot, on-request, under-way, checked or cured
 //	hold
 //	decide                         prints each ruling, in order
@@ -35,7 +35,12 @@ func TestHostTranscripts(t *testing.T) {
 			switch command {
 			case "aging":
 				s, soon := subject(args[0]), &estimator.Forecast{Estimate: units.Hour, Low: units.Hour}
-				s.Aging = append(s.Aging, AgingSignal{Name: args[1], Inside: slices.Contains(args, "inside"), Forecast: soon})
+				signal := AgingSignal{Name: args[1], Inside: slices.Contains(args, "inside"), Capped: slices.Contains(args, "capped"), Forecast: soon}
+				if slices.Contains(args, "withheld") {
+					s.Withheld = append(s.Withheld, WithheldSignal{signal, "the config does not list it"})
+				} else {
+					s.Aging = append(s.Aging, signal)
+				}
 			case "mark":
 				mark(t, subject(args[0]), args[1])
 			case "hold":

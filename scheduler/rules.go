@@ -67,6 +67,8 @@ type AgingSignal struct {
 	// Of is the service that has it, where it counts against the host. Inside means that it is a guest's own account of itself.
 	Of     target.ID
 	Inside bool
+	// Capped means that the growth has a bound of its own, so that it never counts against the host.
+	Capped bool
 	// For is how long the verdict has stood.
 	For float64
 	// Forecast counts from now, and is nil where no limit is known.

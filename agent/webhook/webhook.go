@@ -30,9 +30,11 @@ type Event string
 // The events. Failed also stands for an action that was aborted or did not help.
 const (
 	Planned Event = "planned"
-	Started Event = "started"
-	Done    Event = "done"
-	Failed  Event = "failed"
+	// NoRemedy is for what runs out within the horizon, and that the agent cannot or may not cure.
+	NoRemedy Event = "no_remedy"
+	Started  Event = "started"
+	Done     Event = "done"
+	Failed   Event = "failed"
 )
 
 // Message is the JSON body of a POST.

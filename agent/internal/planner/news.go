@@ -37,15 +37,24 @@ func (r *run) isNews(what string) bool {
 }
 
 // announce tells the webhook once of a plan, and once more if it turns out that no window comes in time.
+// It also tells it once of what runs out and is left to the operator.
 func (p *Planner) announce(r *run) {
 	switch missed := reason.Has(r.ruling.Reasons, reason.NoWindow, reason.WindowBroken); {
 	case r.ruling.Step == scheduler.Leave:
 		r.planAnnounced, r.missAnnounced = false, false
-	case r.ruling.Step == scheduler.Report || !p.settings.Act:
+	case !p.settings.Act:
+	case r.ruling.Step == scheduler.Report:
+		if reason.Has(r.ruling.Reasons, reason.Forecast) && reason.Has(r.ruling.Reasons, reason.NoRemedy) && r.isNews(string(webhook.NoRemedy)+" "+r.ruling.Signal) {
+			p.notify(webhook.NoRemedy, r.ruling)
+		}
 	case !r.planAnnounced || missed && !r.missAnnounced:
 		r.planAnnounced, r.missAnnounced = true, missed
-		p.loop.Notify(p.config.Hooks.Webhook, webhook.Message{
-			Event: webhook.Planned, Target: r.ruling.ID.String(), Text: r.ruling.Explanation(), Decision: new(view.Decision(r.ruling, p.loop.Now)),
-		})
+		p.notify(webhook.Planned, r.ruling)
 	}
+}
+
+func (p *Planner) notify(event webhook.Event, ruling scheduler.Ruling) {
+	p.loop.Notify(p.config.Hooks.Webhook, webhook.Message{
+		Event: event, Target: ruling.ID.String(), Text: ruling.Explanation(), Decision: new(view.Decision(ruling, p.loop.Now)),
+	})
 }

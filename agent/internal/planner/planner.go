@@ -112,7 +112,9 @@ func (p *Planner) subjectOf(t *tracker.Target, learned learning.Knowledge, now f
 		if s.Assessment.Verdict != estimator.Aging {
 			continue
 		}
-		signal := scheduler.AgingSignal{Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, For: now - s.AgingSince, Forecast: s.Assessment.Forecast}
+		signal := scheduler.AgingSignal{
+			Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, Capped: s.Capped(), For: now - s.AgingSince, Forecast: s.Assessment.Forecast,
+		}
 		if s.Withheld == "" {
 			subject.Aging = append(subject.Aging, signal)
 		} else {

@@ -8,14 +8,18 @@ import (
 	"rejuvd/estimator"
 )
 
-const exhaustedEvent = "exhausted"
+const (
+	exhaustedEvent = "exhausted"
+	// leastLimit tells a resource from a fence: a program that locks itself in allows itself just the threads and descriptors that it has.
+	leastLimit = 8
+)
 
 // margin is how near its limit a signal counts as there: a request for several at once fails before the last is taken.
 func (s Signal) margin() float64 { return min(s.Limit/100, s.Negligible) }
 
 // Exhausted is true while a signal stands at its limit.
 func (s Signal) Exhausted() bool {
-	return s.Limit > 0 && !s.Context && !s.Stale && s.Value >= s.Limit-s.margin()
+	return s.Limit >= leastLimit && !s.Context && !s.Stale && s.Value >= s.Limit-s.margin()
 }
 
 // atLimit keeps a signal aging that has grown until it ran out, though it can grow no more.
