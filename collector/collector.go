@@ -135,7 +135,7 @@ func (c *Collector) Collect(ctx context.Context) Round {
 
 	// The daemons are waited for first, so that the host and its processes are read at nearly one moment.
 	c.services.askUnits(p)
-	p.source("tables", func() error { return c.resources.gather(p) })
+	p.source("tables", func() error { return c.resources.gather(p, c.interval) })
 	p.source("filesystems", func() error { return c.resources.measureFilesystems(p) })
 	if c.hypervisor.survey != nil {
 		p.source("libvirt", func() error { return c.hypervisor.ask(p) })

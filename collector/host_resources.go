@@ -2,6 +2,7 @@ package collector
 
 import (
 	"errors"
+	"time"
 
 	"rejuvd/internal/resource"
 	"rejuvd/internal/units"
@@ -53,7 +54,7 @@ func (t tally) reading(guests float64) Reading {
 
 // resources follows the kernel's tables and the file systems. Both are read beside the round, since either can hang.
 type resources struct {
-	round    int
+	asked    time.Time
 	counting question[stocktake]
 	last     answer[stocktake]
 	// counted is set in the round that takes a stocktake in.
@@ -61,12 +62,13 @@ type resources struct {
 	filesystems filesystems
 }
 
-func (r *resources) gather(p *pass) error {
-	if r.round%roundsPerStocktake == 0 {
+func (r *resources) gather(p *pass, interval time.Duration) error {
+	// It goes by the clock, so that slow rounds on a host in trouble leave no gap.
+	if p.now.Sub(r.asked) >= roundsPerStocktake*interval-interval/2 {
+		r.asked = p.now
 		bridges := r.last.value.bridges
 		r.counting.ask(p.life, withOwnBuffer(p.files, func(f *files) (stocktake, error) { return takeStock(f, bridges) }))
 	}
-	r.round++
 	var taken answer[stocktake]
 	if taken, r.counted = r.counting.take(p.deadline); r.counted {
 		r.last = taken
