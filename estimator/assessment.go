@@ -26,7 +26,7 @@ type Settings struct {
 	Negligible float64
 	// WarmUp is ignored at the start of the series.
 	WarmUp float64
-	// MinSpan must have been seen, after the warm-up, before there is a verdict.
+	// MinSpan must have been seen, after the warm-up, before there is a verdict, unless it is an Early one.
 	MinSpan float64
 	// OneRun says that the series spans no restart, so that a fall is the program's own doing.
 	OneRun bool
@@ -61,6 +61,10 @@ type Assessment struct {
 	Trend *Trend
 	// Attribution is nil unless load or guest starts explain the growth better than time does.
 	Attribution *Attribution
+	// Early marks an alarm on little evidence, which is raised because the limit is too near to wait for more.
+	Early bool
+	// Tentative marks growth that is younger than MinSpan and has used too little of the limit to be told from a cache that loads.
+	Tentative bool
 }
 
 // Trend is the line that a plot draws over the growth, at the present load.

@@ -15,19 +15,14 @@ type cause struct {
 func attribute(w samples) cause {
 	value := w.means(w.value, 2*blocks)
 	_, byTime := tracking(value.time, value.level)
-	best := cause{misfit: 0.8*byTime - resolution*resolution}
-	var work []float64
-	if w.load != nil {
-		work = make([]float64, w.len())
-		for i := 1; i < w.len(); i++ {
-			work[i] = work[i-1] + w.load[i-1]*(w.time[i]-w.time[i-1])
-		}
+	best := cause{misfit: causeMisfit*byTime - resolution*resolution}
+	work := make([]float64, w.len())
+	for i := 1; i < len(w.load); i++ {
+		work[i] = work[i-1] + w.load[i-1]*(w.time[i]-w.time[i-1])
 	}
 	for k, levels := range [][]float64{value.level, w.means(w.cyclic, 2*blocks).level} {
-		if work != nil {
-			if rate, misfit := tracking(w.means(work, 2*blocks).level, levels); rate > 0 && misfit < best.misfit {
-				best = cause{perLoadTime: rate, misfit: misfit, cyclic: k > 0}
-			}
+		if rate, misfit := tracking(w.means(work, 2*blocks).level, levels); rate > 0 && misfit < best.misfit {
+			best = cause{perLoadTime: rate, misfit: misfit, cyclic: k > 0}
 		}
 		if w.starts != nil {
 			if rate, misfit := tracking(w.means(w.starts, 2*blocks).level, levels); rate > 0 && misfit < best.misfit {

@@ -58,8 +58,8 @@ func lastingGrowth(t track, now float64) float64 {
 	if n < leastPartSamples || now-t.time[n-1] > max(t.span()/4, 2*(t.time[n-1]-t.time[n-2])) {
 		return 0
 	}
-	slope := t.sen()
-	if slope <= 0 || t.from(n/2).sen() < slope/3 || t.slice(0, n-1).sen() <= 0 || isShifts(t, t.fit(), standard{leeway: 0.1}) && n >= blocks/2 {
+	slope := t.typicalSlope()
+	if slope <= 0 || t.from(n/2).typicalSlope() < slope/3 || t.slice(0, n-1).typicalSlope() <= 0 || isShifts(t, t.fit(), standard{leeway: 0.1}) && n >= blocks/2 {
 		return 0
 	}
 	return t.fit().slope * t.span()

@@ -9,9 +9,8 @@ import (
 )
 
 const (
-	cycleBins   = 512
-	leastCycles = 3
-	harmonics   = 4
+	cycleBins = 512
+	harmonics = 4
 )
 
 // withoutCycles takes out up to two cycles, such as a day's and a week's, and
@@ -83,7 +82,7 @@ func strongestFrequency(t track) float64 {
 		total += power[k]
 	}
 	peak := slices.Index(power, slices.Max(power[padding*leastCycles-1:]))
-	if peak < 1 || power[peak] < power[peak-1] || power[peak] < 0.05*total || total < resolution*resolution {
+	if peak < 1 || power[peak] < power[peak-1] || power[peak] < cyclePower*total || total < resolution*resolution {
 		return 0
 	}
 	for k := range power { // As for the changes of level, which a random walk spreads evenly.
@@ -91,7 +90,7 @@ func strongestFrequency(t track) float64 {
 	}
 	reach := max(peak/2, 4*padding)
 	around := slices.Concat(power[max(peak-reach, 1):max(peak-padding, 1)], power[min(peak+padding+1, len(power)):min(peak+reach, len(power))])
-	if len(around) == 0 || power[peak] < 25*quantile(around, 0.5) {
+	if len(around) == 0 || power[peak] < cycleHeight*quantile(around, 0.5) {
 		return 0
 	}
 	return refine(t, float64(peak)/padding/t.span()*(cycleBins-1)/cycleBins, 0.25/t.span())

@@ -35,7 +35,7 @@ func withoutLoad(s samples) (adjusted samples, perLoad float64) {
 		return s, 0
 	}
 	effect := effectOfLoad(s, s.value)
-	if effect.perLoad <= 4*effect.doubt {
+	if effect.perLoad <= loadErrors*effect.doubt {
 		return s, 0
 	}
 	present := mean(s.load[s.index(1-1.0/blocks):])
@@ -61,7 +61,7 @@ func loadExplains(w samples, perLoad, growth float64) bool {
 	if math.Abs(rise) <= 1e-9*math.Abs(load.level) {
 		return false
 	}
-	if growth < 0.25*perLoad*math.Abs(rise) {
+	if growth < loadLeftover*perLoad*math.Abs(rise) {
 		return true // No more than a slightly wrong correction would leave.
 	}
 	effect := effectOfLoad(w, w.raw)
@@ -71,7 +71,7 @@ func loadExplains(w samples, perLoad, growth float64) bool {
 	if !canHold(w, load, growth) {
 		return false
 	}
-	return load.slope > 3*load.slopeError() && 0.7*growth < (effect.perLoad+2*effect.doubt-perLoad)*rise
+	return load.slope > 3*load.slopeError() && loadShare*growth < (effect.perLoad+2*effect.doubt-perLoad)*rise
 }
 
 // canHold bounds what a rise in load explains: load holds no more than all of the value.

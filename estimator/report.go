@@ -3,6 +3,8 @@ package estimator
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"rejuvd/internal/units"
@@ -12,7 +14,7 @@ import (
 type report struct {
 	scale
 	settings Settings
-	limit    float64 // scaled, or 0
+	judge
 }
 
 func afterWarmUp(settings Settings) string {
@@ -30,15 +32,15 @@ func tooFew(count int, settings Settings) Assessment {
 func (r report) assessment(found finding) Assessment {
 	if found.outcome != growing {
 		a := Assessment{Verdict: Stable, Reason: r.whyStable(found), Slope: r.rate(found.slope)}
-		if found.outcome == levelled || found.outcome == shifted || found.outcome == slowing {
+		if found.outcome == ending || found.outcome == shifted {
 			w := found.window
-			a.Slope = r.rate(w.from(w.index(1-cmp.Or(found.stalled/w.span(), 0.25))).levels(median, blocks).sen())
+			a.Slope = r.rate(w.from(w.index(1-cmp.Or(found.stalled/w.span(), 0.25))).levels(median, blocks).typicalSlope())
 		}
 		return a
 	}
 	p := project(found)
 	from, to := p.window.time[0], p.window.now()
-	a := Assessment{Verdict: Aging, Slope: r.rate(p.line.slope), Since: r.origin + from*r.span}
+	a := Assessment{Verdict: Aging, Slope: r.rate(p.line.slope), Since: r.origin + from*r.span, Early: found.early}
 	a.Trend = &Trend{
 		From: a.Since, To: r.origin + to*r.span,
 		FromValue: p.line.at(from) * r.size, ToValue: p.line.at(to) * r.size,
@@ -52,15 +54,19 @@ func (r report) assessment(found finding) Assessment {
 		f := p.forecast(r.limit)
 		a.Forecast = &Forecast{f.Estimate * r.span, f.Low * r.span, f.High * r.span}
 	}
-	// A surge of load can look like a level shift, so the samples are taken as they were.
-	unmended := found.window.from(found.window.len() - p.window.len())
-	if c := attribute(unmended); !found.inherited && c.perLoadTime+c.perStart > 0 {
+	grown := p.window
+	if found.shift > 0 { // A surge of load can look like a level shift.
+		grown = found.window
+	}
+	a.Tentative = !found.early && to-grown.time[0] < r.minSpan && p.window.latest() < rushGrowth*r.room(p.window.latest())
+	if c := attribute(grown); !found.inherited && c.perLoadTime+c.perStart > 0 {
 		a.Attribution = &Attribution{PerLoadSecond: r.rate(c.perLoadTime), PerStart: c.perStart * r.size}
 		if c.cyclic {
 			found.period = 0
 		}
 	}
-	a.Reason = r.growth(found, p, a)
+	lately, _ := r.lately(found.window, p.line.slope*p.window.span())
+	a.Reason = r.whyAging(found, p, a) + lately
 	return a
 }
 
@@ -73,8 +79,10 @@ func (r report) load() string {
 	return r.settings.LoadName + " count"
 }
 
-// growth says since when, how fast, and what was ruled out.
-func (r report) growth(found finding, p projection, a Assessment) string {
+func (r report) amount(size float64) string { return r.settings.Unit.Amount(size * r.size) }
+
+// whyAging says since when, how fast, and what was ruled out.
+func (r report) whyAging(found finding, p projection, a Assessment) string {
 	unit, seconds := r.settings.Unit, p.window.span()*r.span
 	rate := unit.RateOver(a.Slope, seconds)
 	if found.inherited {
@@ -99,6 +107,9 @@ func (r report) growth(found finding, p projection, a Assessment) string {
 	if found.restarts > 0 {
 		text += ", as it did before it last fell back"
 	}
+	if found.early || found.stalled > 0 {
+		return text + "; that is too brief or uneven to be sure of, but the limit is too near to wait."
+	}
 	ruledOut := []string{"noise", "a warm-up", "a level shift"}
 	if found.period > 0 {
 		ruledOut = append(ruledOut, "its cycle of "+r.length(found.period))
@@ -110,31 +121,41 @@ func (r report) growth(found finding, p projection, a Assessment) string {
 	return text + "; not explained by " + strings.Join(ruledOut[:last], ", ") + " or " + ruledOut[last] + "."
 }
 
-// whyStable says why a series is stable.
+// lately tells of a deep fall or a steep rise at the end of a window, which a word on all its growth would hide.
+func (r report) lately(w samples, growth float64) (text string, jumped bool) {
+	last, late := w.raw[w.len()-1], min(w.index(1-briefShare), max(w.len()-rushSamples, 0))
+	if high := slices.Max(w.with(w.raw).levels(median, 4*blocks).level); high-last > max(noteworthy*growth, jumpReach*w.jitter()) {
+		return fmt.Sprintf(" It has fallen by %s from its high.", r.amount(high-last)), false
+	} else if late > 0 && w.latest()-slices.Max(w.raw[:late+1]) > max(growth, levelShare*math.Abs(last)) {
+		return fmt.Sprintf(" It has jumped by %s over the last %s.", r.amount(w.latest()-w.raw[late]), r.length(w.from(late).span())), true
+	}
+	return "", false
+}
+
+// whyStable says why a series is stable. Its amounts are read from the samples, not from a fit.
 func (r report) whyStable(found finding) string {
-	w := found.window
-	over := "over the last " + r.length(w.span())
-	amount := r.settings.Unit.Amount(found.slope * w.span() * r.size)
-	switch found.outcome {
-	case levelled:
-		return fmt.Sprintf("Grew earlier, but has been level for the last %s or more.", r.length(found.stalled))
-	case unconfirmed:
-		return fmt.Sprintf("Rose by %s %s, but that has only just become clear, and must last to count.", amount, over)
-	case slowing:
-		return fmt.Sprintf("Rose by %s %s, but ever more slowly, as in a warm-up.", amount, over)
-	case followsLoad:
+	w := found.window.with(found.window.raw)
+	t, over := w.levels(median, 2*blocks), "over the last "+r.length(w.span())
+	rise, fitted := t.level[t.len()-1]-t.level[0], math.Abs(found.slope*w.span())
+	lately, jumped := r.lately(w, fitted)
+	why := [growing]string{
+		familiar:  "which does not stand out from its earlier swings",
+		shifted:   "but in a few changes of level, with little growth between them",
+		tooSmall:  "which is too little to matter",
+		ending:    "but ever more slowly, as in a warm-up",
+		uncertain: "but too briefly or unevenly to tell from chance yet",
+	}
+	switch {
+	case found.outcome == followsLoad:
 		return fmt.Sprintf("Moved %s, but the change in the %s can account for that.", over, r.load())
-	case tooSmall:
-		return fmt.Sprintf("Crept up by %s %s, which is too little to matter.", amount, over)
-	case shifted:
-		return fmt.Sprintf("Changed level %s, but did not grow between the changes.", over)
-	case familiar:
-		return fmt.Sprintf("Rose by %s %s, which does not stand out from its earlier swings.", amount, over)
-	case wandering:
-		return fmt.Sprintf("Rose by %s %s, but too unevenly to tell from chance.", amount, over)
-	default:
+	case jumped:
+		return "No lasting growth " + over + "." + lately
+	case found.stalled > 0:
+		return fmt.Sprintf("Grew earlier, but has been level for the last %s or more.", r.length(found.stalled)) + lately
+	case found.outcome == noTrend || rise <= resolution || found.outcome == tooSmall && rise > 2*fitted:
 		return "No lasting growth " + over + r.allowances(found) + "."
 	}
+	return fmt.Sprintf("Rose by %s %s, %s.", r.amount(rise), over, why[found.outcome]) + lately
 }
 
 func (r report) allowances(found finding) string {
@@ -148,8 +169,5 @@ func (r report) allowances(found finding) string {
 	if found.perLoad > 0 {
 		allowed = append(allowed, "what follows the "+r.load())
 	}
-	if allowed == nil {
-		return ""
-	}
-	return ", apart from " + strings.Join(allowed, " and ")
+	return strings.TrimSuffix(", apart from "+strings.Join(allowed, " and "), ", apart from ")
 }

@@ -50,8 +50,9 @@ func (s samples) slice(from, to int) samples {
 
 func (s samples) from(index int) samples { return s.slice(index, s.len()) }
 
-func (s samples) withCycles() samples {
-	s.value = s.cyclic
+// with puts another column, such as raw or cyclic, in the place of the values.
+func (s samples) with(column []float64) samples {
+	s.value = column
 	return s
 }
 
@@ -59,6 +60,12 @@ func (s samples) withCycles() samples {
 func (s samples) index(share float64) int {
 	return min(sort.SearchFloat64s(s.watched, s.watched[0]+(share-1e-9)*s.watchedSpan()), s.len()-1)
 }
+
+// at finds the first sample that is not before a time, or else the last.
+func (s samples) at(time float64) int { return min(sort.SearchFloat64s(s.time, time), s.len()-1) }
+
+// latest is the median of the last three samples, which one spike leaves alone.
+func (s samples) latest() float64 { return quantile(slices.Clone(s.raw[max(s.len()-3, 0):]), median) }
 
 // edges cuts the samples into at most count blocks of equal watched time, none empty.
 func (s samples) edges(count int) []int {
@@ -109,16 +116,12 @@ func (s samples) jitter() float64 {
 // usable lists the finite samples that follow the warm-up, in order of time.
 func usable(series Series, warmUp float64) []int {
 	kept := make([]int, 0, len(series.Time))
-	ordered := true
 	for i := range min(len(series.Time), len(series.Value)) {
 		if measurable(series.Time[i]) && measurable(series.Value[i]) {
-			ordered = ordered && (len(kept) == 0 || series.Time[i] >= series.Time[kept[len(kept)-1]])
 			kept = append(kept, i)
 		}
 	}
-	if !ordered {
-		slices.SortStableFunc(kept, func(a, b int) int { return cmp.Compare(series.Time[a], series.Time[b]) })
-	}
+	slices.SortStableFunc(kept, func(a, b int) int { return cmp.Compare(series.Time[a], series.Time[b]) })
 	return kept[sort.Search(len(kept), func(i int) bool { return !(series.Time[kept[i]]-series.Time[kept[0]] < warmUp) }):]
 }
 
@@ -156,15 +159,8 @@ func prepare(series Series, kept []int) (samples, scale) {
 func watchedClock(time []float64) []float64 {
 	clock := make([]float64, len(time))
 	for i := 1; i < len(time); i++ {
-		step := time[i] - time[i-1]
-		if i > 1 && i+1 < len(time) {
-			step = min(step, 4*max(time[i-1]-time[i-2], time[i+1]-time[i]))
-		} else if i > 1 {
-			step = min(step, 4*(time[i-1]-time[i-2]))
-		} else if i+1 < len(time) {
-			step = min(step, 4*(time[i+1]-time[i]))
-		}
-		clock[i] = clock[i-1] + step
+		beside := max(time[i-1]-time[max(i-2, 0)], time[min(i+1, len(time)-1)]-time[i])
+		clock[i] = clock[i-1] + min(time[i]-time[i-1], gapSteps*cmp.Or(beside, math.Inf(1)))
 	}
 	return clock
 }
@@ -178,15 +174,15 @@ func filled(column []float64, kept []int) []float64 {
 		return nil
 	}
 	held := column[kept[first]]
-	if !slices.ContainsFunc(kept, func(i int) bool { return known(i) && column[i] != held }) {
-		return nil
-	}
 	values := make([]float64, len(kept))
 	for k, i := range kept {
 		if known(i) {
 			held = column[i]
 		}
 		values[k] = held
+	}
+	if slices.Min(values) == slices.Max(values) {
+		return nil
 	}
 	return values
 }

@@ -135,7 +135,42 @@ func head(s Series, count int) Series {
 	return Series{cut(s.Time), cut(s.Value), cut(s.Min), cut(s.Max), cut(s.Load), cut(s.Starts)}
 }
 
+// jumps come at random times, so many in the month, and have random sizes that sum to about growth.
+func jumps(r *rand.Rand, count, growth float64) func(float64) float64 {
+	level, next := 0.0, r.ExpFloat64()/count
+	return func(x float64) float64 {
+		for ; next < x; next += r.ExpFloat64() / count {
+			level += r.ExpFloat64() * growth / count
+		}
+		return level
+	}
+}
+
+// wandering is noise with a memory of hours to days.
+func wandering(r *rand.Rand) func(float64) float64 {
+	deviation, memory := between(r, 20, 80), between(r, 0.2, 3)/30
+	state, last := r.NormFloat64(), 0.0
+	return func(x float64) float64 {
+		kept := math.Exp((last - x) / memory)
+		state, last = kept*state+math.Sqrt(1-kept*kept)*r.NormFloat64(), x
+		return deviation * state
+	}
+}
+
 var leaks = []pattern{
+	{"late, fast and sparse", func(r *rand.Rand) Series {
+		length, growth, next := between(r, 10, 30)/600, between(r, 1000, 2500), noise(r, 15, 0.5)
+		return sampled(600, month, func(x float64) float64 { return 1000 + growth*max(x-1+length, 0)/length + next() })
+	}},
+	{"noisy, after a steep warm-up", func(r *rand.Rand) Series {
+		knee, height, growth, next := between(r, 0.05, 0.35), between(r, 500, 1500), between(r, 400, 800), noise(r, 30, 0.8)
+		return noisy(r, func(x float64) float64 { return height*min(x/knee, 1) + growth*max(x-knee, 0) + next() })
+	}},
+	{"paused near its limit", func(r *rand.Rand) Series {
+		end, height := between(r, 0.75, 0.95), between(r, 0.87, 0.98)*testLimit-1000
+		return noisy(r, func(x float64) float64 { return height * min(x/end, 1) })
+	}},
+	{"in random jumps", func(r *rand.Rand) Series { return noisy(r, jumps(r, between(r, 30, 150), between(r, 600, 1500))) }},
 	{"steady", func(r *rand.Rand) Series { return noisy(r, leak(r)) }},
 	{"late and fast", func(r *rand.Rand) Series {
 		length, growth, next := between(r, 0.01, 0.1), between(r, 400, 1500), noise(r, 15, 0.5)
@@ -189,6 +224,10 @@ var leaks = []pattern{
 }
 
 var healthy = []pattern{
+	{"warmed up to near its limit", func(r *rand.Rand) Series {
+		end := between(r, 0.05, 0.5)
+		return noisy(r, func(x float64) float64 { return (0.95*testLimit - 1000) * min(x/end, 1) })
+	}},
 	{"flat", func(r *rand.Rand) Series { return noisy(r, ramp(0)) }},
 	{"near its limit", func(r *rand.Rand) Series {
 		return noisy(r, func(float64) float64 { return 0.97*testLimit - 1000 })

@@ -5,30 +5,12 @@ import (
 	"slices"
 )
 
-// withoutOutliers pulls in the levels that lie far from Sen's line, so that one
-// burst or dip neither makes nor hides a trend.
-func withoutOutliers(t track) track {
-	slope := t.sen()
-	offsets := t.residuals(fit{slope: slope})
-	distances := slices.Clone(offsets)
-	centre := quantile(distances, 0.5)
-	for i := range distances {
-		distances[i] = math.Abs(distances[i] - centre)
-	}
-	reach := 2 * quantile(distances, 0.75)
-	level := slices.Clone(t.level)
-	for i := 1; i < t.len()-1; i++ { // The ends stay: that is where a bend shows.
-		level[i] = slope*t.time[i] + min(max(offsets[i], centre-reach), centre+reach)
-	}
-	return track{t.time, level}
-}
-
 // withoutShift takes out one abrupt change of level, if that is most of what
 // keeps the track from being a line. It returns the time of the change, or 0.
 func withoutShift(t track) (track, float64) {
 	line := t.fit()
 	residuals := t.residuals(line)
-	best, gain, size := 0, 0.7*line.squares+resolution*resolution, 0.0
+	best, gain, size := 0, breakGain*line.squares+resolution*resolution, 0.0
 	var sum, moment float64
 	for i := t.len() - 1; i >= 2; i-- {
 		sum += residuals[i]
@@ -59,7 +41,7 @@ func betweenJumps(t track) (creep track, rising float64) {
 	for i := range distances {
 		distances[i] = math.Abs(distances[i] - usual)
 	}
-	reach := 6 * quantile(distances, 0.5) // four standard deviations
+	reach := jumpReach * quantile(distances, 0.5)
 	creep = track{t.time, slices.Clone(t.level)}
 	jumps := 0
 	for i, rise := range rises {

@@ -77,6 +77,13 @@ func (t track) from(index int) track { return t.slice(index, t.len()) }
 
 func (t track) span() float64 { return t.time[t.len()-1] - t.time[0] }
 
+// at interpolates the level at a time.
+func (t track) at(time float64) float64 {
+	i, _ := slices.BinarySearch(t.time, time)
+	from, to := max(i-1, 0), min(i, t.len()-1)
+	return t.level[from] + ratio(time-t.time[from], t.time[to]-t.time[from])*(t.level[to]-t.level[from])
+}
+
 // fit is a least-squares line through a track.
 type fit struct {
 	time, level float64 // the centre
@@ -119,23 +126,11 @@ func (t track) residuals(f fit) []float64 {
 	return residuals
 }
 
-// sen is Sen's slope by its definition, which is the faster way for a short track.
-func (t track) sen() float64 {
-	var room [blocks * blocks / 2]float64
-	slopes := room[:0]
-	for j := range t.time {
-		for i := range j {
-			slopes = append(slopes, (t.level[j]-t.level[i])/(t.time[j]-t.time[i]))
-		}
-	}
-	if len(slopes) == 0 {
-		return 0
-	}
-	return quantile(slopes, 0.5)
-}
-
 // typicalSlope is the median slope over a quarter of the track, which one jump cannot tilt.
 func (t track) typicalSlope() float64 {
+	if t.len() < 2 {
+		return 0
+	}
 	lag := max(t.len()/4, 1)
 	slopes := make([]float64, t.len()-lag)
 	for i := range slopes {
@@ -159,23 +154,20 @@ func (t track) kendall() float64 {
 	return (rising - falling) / max(rising+falling, 1)
 }
 
-// persistence is the lag-one autocorrelation of residuals about a line, corrected
-// for the downward bias that it has in a short track.
-func persistence(residuals []float64) float64 {
-	product, squares := 0.0, residuals[0]*residuals[0]
-	for i := 1; i < len(residuals); i++ {
-		product += residuals[i] * residuals[i-1]
-		squares += residuals[i] * residuals[i]
-	}
-	if squares == 0 {
-		return 0
-	}
-	rho := product / squares
-	return min(max(rho+(2+4*rho)/float64(len(residuals)), 0), 0.95)
+// cancelling is the share of their variance that residuals keep in a sum, where they alternate as a sawtooth's do.
+func cancelling(residuals []float64) float64 {
+	rho := min(max(track{residuals[:len(residuals)-1], residuals[1:]}.fit().slope, -0.5), 0)
+	return (1 + rho) / (1 - rho)
 }
 
-// inflation is how much autocorrelation widens a standard error.
-func inflation(rho float64) float64 { return math.Sqrt((1 + rho) / (1 - rho)) }
+// skew is the upward skewness of values that lie about 0, or else 0.
+func skew(values []float64) float64 {
+	var squares, cubes float64
+	for _, v := range values {
+		squares, cubes = squares+v*v, cubes+v*v*v
+	}
+	return max(ratio(cubes, squares*math.Sqrt(squares/float64(len(values)))), 0)
+}
 
 // ratio is a/b, and 0 where b is 0.
 func ratio(a, b float64) float64 {

@@ -5,49 +5,26 @@ import (
 	"sort"
 )
 
-// Growth is judged again at up to lookBacks earlier moments. One of the latest
-// few must show it, to bridge a spell in which the evidence is not even fair.
-const lookBacks, latestFew = 10, 4
-
 // steadied keeps the verdict from flapping. An alarm needs strong evidence at two
 // moments, and then lasts while the evidence is fair. Earlier verdicts are
 // recomputed, not stored, so a file and a restarted daemon get the same answer.
 func (j judge) steadied(s samples, known causes) finding {
-	found := j.scales(s, known, strong)
-	if found.outcome != growing && found.promising == 0 {
+	found := j.scales(s, known, fair)
+	if found.outcome != growing {
 		return found
 	}
-	held := found
-	if found.outcome != growing {
-		held = j.scales(s, known, fair)
-	}
-	w := held.window
-	if held.outcome != growing {
-		w = s.from(s.len() - found.promising)
+	if plain := j.scales(s, known, strong); plain.outcome == growing {
+		found = plain
 	}
 	votes := 0
-	for age, end := range moments(s, w) {
-		if held.outcome != growing && age == latestFew {
-			break
-		}
-		earlier := j.scales(s.slice(0, end), known, strong)
-		if earlier.outcome != growing {
-			continue
-		}
-		if held.outcome != growing {
-			held = earlier
-			held.window = s.from(end - earlier.window.len())
-			if !j.goesOn(held) {
-				break
+	for _, end := range moments(s, found.window) {
+		if j.scales(s.slice(0, end), known, strong).outcome == growing {
+			if votes++; votes == leastVotes {
+				return found
 			}
 		}
-		if votes++; votes == 2 {
-			return held
-		}
 	}
-	if found.outcome == growing {
-		found.outcome = unconfirmed
-	}
+	found.outcome = uncertain
 	return found
 }
 
@@ -66,16 +43,4 @@ func moments(s, w samples) []int {
 		}
 	}
 	return ends
-}
-
-// goesOn bridges a short spell of doubt: growth that was plain a moment ago stands,
-// unless it has since stalled, fallen back, or met a change of load.
-func (j judge) goesOn(found finding) bool {
-	w := found.window
-	t := w.levels(median, blocks)
-	growth := found.slope * w.span()
-	if j.oneRun && !troughsRise(w, fair.leeway*growth) {
-		return false
-	}
-	return t.level[t.len()-1] > t.level[t.len()/2] && stall(w, median) == 0 && !loadExplains(w, found.perLoad, growth)
 }

@@ -5,27 +5,17 @@ import (
 	"slices"
 )
 
-const (
-	// blocks is how many levels stand for a window. Dense samples add no evidence
-	// of a trend, as they are not independent; they only steady these levels.
-	blocks = 24
-	// A window is judged by its median, and by its floor, which bursts leave alone.
-	median, floor = 0.5, 0.1
-)
-
 // outcome is how far a window came through the rules. A later one tells more.
 type outcome int
 
 const (
 	noTrend outcome = iota
-	wandering
 	familiar
 	shifted
 	tooSmall
 	followsLoad
-	slowing
-	levelled
-	unconfirmed
+	ending
+	uncertain
 	growing
 )
 
@@ -42,9 +32,7 @@ type finding struct {
 	outcome outcome
 	window  samples
 	slope   float64
-	// promising is the length of the longest window that might pass at a lower standard, or 0.
-	promising int
-	// stalled is how long a levelled series has been level.
+	// stalled is how long the growth has paused, or 0.
 	stalled float64
 	// shift is the time of a level shift that was set aside, or 0.
 	shift float64
@@ -52,20 +40,9 @@ type finding struct {
 	restarts int
 	// inherited says that the run is too young to have a slope of its own.
 	inherited bool
+	// early says that only the nearness of the limit makes this growth count.
+	early bool
 }
-
-// standard is how much evidence is asked for.
-type standard struct {
-	kendall  float64 // rank correlation of the levels with time
-	evidence float64 // see driftEvidence
-	rising   float64 // see betweenJumps
-	leeway   float64 // scales the remaining thresholds
-}
-
-var (
-	strong = standard{kendall: 0.6, evidence: 13, rising: 0.75, leeway: 1}
-	fair   = standard{kendall: 0.45, evidence: 6, rising: 0.65, leeway: 0.7}
-)
 
 // window applies the rules to the samples from start on.
 func (j judge) window(s samples, start int, level float64, known causes, bar standard) finding {
@@ -75,31 +52,27 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 	if levels.len() < blocks/2 {
 		return found
 	}
-	t := levels
+	mended := levels
 	if w.span() >= j.minSpan { // In less, two teeth of a saw would pass for a shifted line.
-		t, found.shift = withoutShift(levels)
+		mended, found.shift = withoutShift(levels)
 	}
-	tau := t.kendall()
+	t, tau := mended, mended.kendall()
 	if tau < fair.kendall {
 		return found
 	}
-	mended := t
-	t = withoutOutliers(t)
 	evidence := driftEvidence(t, found.shift)
 	shifts := isShifts(t, t.fit(), bar)
-	promising := evidence >= fair.evidence
+	// Chance seldom moves a series by much of its own level, so large growth needs less proof.
+	if w.span() > manySwings*j.minSpan {
+		bar.evidence *= min(max(largeShare*math.Abs(w.latest())/(levels.fit().slope*w.span()), leastProof), 1)
+	}
 	if shifts || evidence < bar.evidence {
-		creep, rising := betweenJumps(levels)
-		promising = promising || rising >= fair.rising
-		if rising >= bar.rising {
+		if creep, rising := betweenJumps(levels); rising >= bar.rising {
 			t, evidence, shifts = creep, bar.evidence, false
 		}
 	}
-	if promising {
-		found.promising = w.len()
-	}
 	found.slope = t.fit().slope
-	if j.oneRun && deepestFall(mended.level) > 2*deepestFall(t.level) {
+	if j.oneRun && deepestFall(mended.level) > swingFactor*deepestFall(t.level) {
 		found.slope = min(found.slope, mended.fit().slope) // What the run gave back in jumps is not growth.
 	}
 	growth := found.slope * w.span()
@@ -108,16 +81,15 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 	case shifts:
 		found.outcome = shifted
 	case tau < bar.kendall:
-	case !j.matters(found, growth, w.watchedSpan() < 0.4*s.watchedSpan(), bar):
+	case !j.matters(found, growth, w.watchedSpan() < lateShare*s.watchedSpan(), bar):
 		found.outcome = tooSmall
 	case loadExplains(w, known.perLoad, growth):
 		found.outcome = followsLoad
 	default:
 		found.outcome, found.stalled = shape(s.slice(0, start), w, t, level, bar)
 		if found.outcome == growing && evidence < bar.evidence {
-			found.outcome = wandering
-		}
-		if found.outcome == growing && j.isOwnSwing(s, w, levels, mended, growth, bar) {
+			found.outcome = noTrend
+		} else if found.outcome == growing && j.isOwnSwing(s, w, levels, mended, growth, bar) {
 			found.outcome = familiar
 		}
 	}
@@ -127,27 +99,23 @@ func (j judge) window(s samples, start int, level float64, known causes, bar sta
 // shape tells lasting growth from growth that has ended, is ending, or was seen before.
 func shape(past, w samples, t track, level float64, bar standard) (result outcome, stalled float64) {
 	slope := t.fit().slope
-	if stalled := max(stall(w, level), stall(w, median)); stalled > 0 {
-		return levelled, stalled
-	}
-	if isSlowing(t, bar) {
-		return slowing, 0
-	}
-	if t.slice(0, t.len()/2).fit().slope < 0.2*bar.leeway*slope {
-		return wandering, 0 // The growth began later, so a shorter window judges it.
+	if stalled := max(stall(w, level), stall(w, median)); stalled > 0 || isSlowing(t, bar) {
+		return ending, stalled
 	}
 	if past.len() < 4 {
 		return growing, 0
 	}
-	if w.watchedSpan() > 0.8*past.watchedSpan() {
-		if before := past.from(past.index(0.5)); slope < 0.8*bar.leeway*before.levels(level, blocks/2).sen() {
-			return slowing, 0
+	// Growth that was faster before may be the tail of a warm-up, so it must prove that its rate holds.
+	// In a window shorter than its past it must be faster than before, or else a longer window judges it.
+	before := past.from(past.index(max(1-w.watchedSpan()/past.watchedSpan(), 0))).levels(level, blocks/2).typicalSlope()
+	if w.watchedSpan() < lateShare*(past.watchedSpan()+w.watchedSpan()) {
+		if slope < newRate*bar.leeway*before {
+			return familiar, 0
 		}
-		if w.watchedSpan() > 2*past.watchedSpan() {
-			return growing, 0
-		}
-	} else if before := past.from(past.index(1 - w.watchedSpan()/past.watchedSpan())); slope < 1.5*bar.leeway*before.levels(level, blocks/2).sen() {
-		return familiar, 0 // Nothing new began here, so a longer window judges it.
+	} else if late := t.from(t.len() / 2).fit(); slope < before && late.slope-2*bar.leeway*late.slopeError() < provenRate*slope {
+		return ending, 0
+	} else if w.watchedSpan() > past.watchedSpan() {
+		return growing, 0
 	}
 	if !isNew(past, w, t, level, bar) {
 		return familiar, 0
@@ -161,24 +129,23 @@ func shape(past, w samples, t track, level float64, bar standard) (result outcom
 func (j judge) matters(found finding, growth float64, late bool, bar standard) bool {
 	w := found.window
 	level := mean(w.raw[w.index(1-1.0/blocks):])
-	share := 0.03 * bar.leeway
+	share := bar.leeway
 	if late {
-		share *= 3
+		share *= lateFactor
 	}
 	// A cycle is never taken out exactly, and what is left can tilt a window of a few periods.
 	if growth < max(j.negligible, bar.leeway*found.swing*min(4*found.period/w.span(), 1)) {
 		return false
 	}
-	return growth >= max(share*math.Abs(level), bar.leeway*w.jitter()) || j.limit > 0 && growth >= 3*share*max(j.limit-level, 0.05*j.limit)
+	return growth >= max(share*levelShare*math.Abs(level), bar.leeway*w.jitter()) || j.limit > 0 && growth >= share*roomShare*j.room(level)
 }
 
 // isSlowing reports a rate that has clearly halved, as in a warm-up.
 func isSlowing(t track, bar standard) bool {
 	third := t.len() / 3
 	early, late := t.slice(0, third+1).fit(), t.slice(t.len()-third-1, t.len()).fit()
-	kept := 0.55 * bar.leeway
-	doubt := math.Hypot(late.slopeError(), kept*early.slopeError())
-	return late.slope+doubt/bar.leeway/bar.leeway < kept*early.slope
+	doubt := math.Hypot(late.slopeError(), keptRate*early.slopeError())
+	return late.slope+doubt/bar.leeway/bar.leeway < keptRate*early.slope
 }
 
 // isNew reports growth that stands clear of all earlier levels, and is larger than
@@ -189,7 +156,7 @@ func isNew(past, w samples, t track, level float64, bar standard) bool {
 	highest, fall := slices.Max(before), deepestFall(before)
 	growth := t.fit().slope * w.span()
 	now := slices.Max(w.from(w.index(0.75)).levels(level, 4).level)
-	return growth >= 2*bar.leeway*fall && now-highest >= 0.4*bar.leeway*growth
+	return growth >= swingFactor*bar.leeway*fall && now-highest >= newShare*bar.leeway*growth
 }
 
 // stall returns how long the window has been level at its end, or 0 if it still
@@ -201,12 +168,12 @@ func stall(w samples, level float64) float64 {
 		body, tail := t.slice(0, t.len()-length), t.from(t.len()-length)
 		before, after := body.fit(), tail.fit()
 		behind := before.at(w.now()) - after.at(w.now())
-		if after.slope+2*after.slopeError() >= before.slope/3 || behind <= 2*before.scatter() {
+		if after.slope+2*after.slopeError() >= pausedRate*before.slope || behind <= 2*before.scatter() {
 			continue
 		}
 		// A level shift must neither pass for the earlier growth nor hide the present growth.
 		rate := min(before.slope, body.typicalSlope())
-		if rate > 0 && max(after.slope, tail.typicalSlope()) < rate/3 && tail.span() > longestPause(body, rate/3) {
+		if rate > 0 && max(after.slope, tail.typicalSlope()) < pausedRate*rate && tail.span() > longestPause(body, pausedRate*rate) {
 			return w.now() - tail.time[0]
 		}
 	}
@@ -235,7 +202,7 @@ func longestPause(t track, slope float64) float64 {
 
 // onset finds where a flat start turns into growth, or 0 if it grows throughout.
 func onset(t track) int {
-	best, least := 0, 0.7*t.fit().squares-resolution*resolution
+	best, least := 0, breakGain*t.fit().squares-resolution*resolution
 	hinged := track{slices.Clone(t.time), t.level}
 	for knee := 1; knee <= t.len()*3/4; knee += 1 + t.len()/64 {
 		for i := range knee {
@@ -245,8 +212,10 @@ func onset(t track) int {
 			best, least = knee, squares
 		}
 	}
-	if grown := t.from(best); grown.fit().slope*grown.span() < 2*deepestFall(t.level[:best+1]) {
-		return 0 // That is the last flank of a sawtooth.
+	// The flat start must be more than the last flank of a sawtooth, or a lull such as the growth itself has.
+	grown, flat := likelyDrift(t.from(best), 0), t.time[best]-t.time[0]
+	if grown.slope*t.from(best).span() < swingFactor*deepestFall(t.level[:best+1]) || grown.slope*flat < bendErrors*math.Sqrt(grown.wander*flat) {
+		return 0
 	}
 	return best
 }

@@ -74,7 +74,7 @@ func (r Rules) lacksTrend(target Target) bool {
 }
 
 func (r Rules) withinHorizon(s AgingSignal) bool {
-	return s.runsOut() && s.Forecast.Estimate <= r.Horizon
+	return s.runsOut() && s.Forecast.Estimate <= r.Horizon && !r.tooEarly(s)
 }
 
 // earliest is the time before which no policy acts, and why.

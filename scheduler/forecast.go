@@ -28,6 +28,8 @@ func (r Rules) byForecast(target Target) Decision {
 		return decision.because(Report, reason.BeyondHorizon, "that is beyond the horizon of %s", units.Span(r.Horizon))
 	case target.NoRemedy != "":
 		return decision.because(Report, reason.NoRemedy, "%s", target.NoRemedy)
+	case r.tooEarly(signal):
+		return decision.because(Report, reason.Early, "the growth has been seen too briefly to justify a %s; if you trust it, run `rejuvd rejuvenate`", r.Remedy)
 	}
 	return r.time(decision, signal, target)
 }
@@ -37,6 +39,8 @@ func (s AgingSignal) runsOut() bool {
 	return s.Forecast != nil && !math.IsNaN(s.Forecast.Estimate) && !math.IsNaN(s.Forecast.Low)
 }
 
+func (r Rules) tooEarly(s AgingSignal) bool { return s.Early && !r.ActEarly }
+
 // mostUrgent picks the signal whose restart is due first, so that a new verdict
 // that is still to be confirmed never puts off the restart for an old one.
 func (r Rules) mostUrgent(signals []AgingSignal) AgingSignal {
@@ -44,7 +48,7 @@ func (r Rules) mostUrgent(signals []AgingSignal) AgingSignal {
 		switch {
 		case !s.runsOut():
 			return []float64{math.Inf(1), math.Inf(1)}
-		case s.Forecast.Estimate > r.Horizon:
+		case !r.withinHorizon(s):
 			return []float64{math.Inf(1), s.Forecast.Low}
 		}
 		return []float64{max(0, r.untilDue(s), r.untilConfirmed(s)), s.Forecast.Low}
@@ -57,8 +61,17 @@ func (r Rules) untilDue(s AgingSignal) float64 { return s.Forecast.Low - r.LeadT
 // untilConfirmed lets confirming use up only a small share of the time that is left.
 // A spike can make that look like none, hence the least wait.
 func (r Rules) untilConfirmed(s AgingSignal) float64 {
+	switch {
+	case s.Early:
+		return min(r.Confirm, r.LeastConfirm*roundsToConfirmEarly/leastRoundsToConfirm) - s.For
+	case r.mayLevelOff(s):
+		return max(min(r.MinSpan-s.For, s.Forecast.Estimate/4), r.LeastConfirm-s.For)
+	}
 	return min(r.Confirm, max(s.Forecast.Estimate/4, r.LeastConfirm)) - s.For
 }
+
+// mayLevelOff leaves a cache alone while it loads. A leak ends the wait by lasting, or by nearing its limit.
+func (r Rules) mayLevelOff(s AgingSignal) bool { return s.Tentative && s.For < r.MinSpan }
 
 func (r Rules) time(decision Decision, signal AgingSignal, target Target) Decision {
 	slot, confirmed := r.slotFor(signal.Forecast, target), r.untilConfirmed(signal)
@@ -82,6 +95,8 @@ func (r Rules) time(decision Decision, signal AgingSignal, target Target) Decisi
 		return decision.because(Wait, reason.Window, "the %s is planned for %s, in the last window that comes in good time", r.Remedy, slot.opens.Format(windowTime))
 	case slot.in > 0:
 		return decision.because(Wait, reason.NotDue, "the %s is due in %s", r.Remedy, units.Span(decision.DueIn))
+	case confirmed > 0 && r.mayLevelOff(signal):
+		return decision.because(Wait, reason.Confirming, "it may be a cache that loads, so the %s follows once the growth has lasted for detect.min_span or nears its limit", r.Remedy)
 	case confirmed > 0:
 		return decision.because(Wait, reason.Confirming, "the %s follows if the verdict stands for another %s", r.Remedy, units.Span(decision.DueIn))
 	}

@@ -21,7 +21,7 @@ func actingSettings() Settings {
 
 // A host's transcript has these commands:
 //
-//	aging TARGET SIGNAL [WORD]     the signal runs out in an hour; it may be inside, capped or withheld
+//	aging TARGET SIGNAL [WORD]     the signal runs out in an hour; it may be inside, capped, early or withheld
 //	mark TARGET WORD               outlived, may-reboot, on-request, under-way, checked or cured
 //	hold
 //	decide                         prints each ruling, in order
@@ -36,6 +36,7 @@ func TestHostTranscripts(t *testing.T) {
 			case "aging":
 				s, soon := subject(args[0]), &estimator.Forecast{Estimate: units.Hour, Low: units.Hour}
 				signal := AgingSignal{Name: args[1], Inside: slices.Contains(args, "inside"), Capped: slices.Contains(args, "capped"), Forecast: soon}
+				signal.Early = slices.Contains(args, "early")
 				if slices.Contains(args, "withheld") {
 					s.Withheld = append(s.Withheld, WithheldSignal{signal, "the config does not list it"})
 				} else {

@@ -13,8 +13,8 @@ import (
 
 // service is a story about one service. Its commands:
 //
-//	config KEY=VALUE...          mode, horizon, lead_time, confirm, least_confirm, retry_after, budget, budget_period
-//	aging SIGNAL [ESTIMATE LOW]  the signal starts to age, and runs out in that time
+//	config KEY=VALUE...          mode, horizon, lead_time, confirm, least_confirm, min_span, retry_after, budget, budget_period
+//	aging SIGNAL [ESTIMATE LOW [early|tentative]]  the signal starts to age, and runs out in that time
 //	restarted OUTCOME [requested]  done, failed or ineffective
 //	obstacle [CODE TEXT...]      without words, clears them
 //	no-remedy TEXT...
@@ -27,7 +27,7 @@ type service struct {
 func TestRestartTranscripts(t *testing.T) {
 	runTranscripts(t, "restart_*.txt", func() story {
 		s := service{rules: Rules{
-			Remedy: "restart", Act: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: 10 * units.Minute,
+			Remedy: "restart", Act: true, ActEarly: true, Horizon: 30 * units.Day, LeadTime: units.Day, Confirm: 10 * units.Minute,
 			RetryAfter: units.Hour, Budget: 4, BudgetPeriod: units.Day,
 		}}
 		return s.tell
@@ -41,7 +41,7 @@ func (s *service) tell(t *testing.T, command string, args []string) string {
 			s.configure(t, arg)
 		}
 	case "aging":
-		signal := AgingSignal{Name: args[0]}
+		signal := AgingSignal{Name: args[0], Early: slices.Contains(args, "early"), Tentative: slices.Contains(args, "tentative")}
 		if len(args) > 1 {
 			signal.Forecast = &estimator.Forecast{Estimate: seconds(t, args[1]), Low: seconds(t, args[2])}
 		}
@@ -68,7 +68,7 @@ func (s *service) tell(t *testing.T, command string, args []string) string {
 func (s *service) configure(t *testing.T, setting string) {
 	durations := map[string]*float64{
 		"horizon": &s.rules.Horizon, "lead_time": &s.rules.LeadTime, "confirm": &s.rules.Confirm, "least_confirm": &s.rules.LeastConfirm,
-		"retry_after": &s.rules.RetryAfter, "budget_period": &s.rules.BudgetPeriod,
+		"min_span": &s.rules.MinSpan, "retry_after": &s.rules.RetryAfter, "budget_period": &s.rules.BudgetPeriod,
 	}
 	key, value, _ := strings.Cut(setting, "=")
 	switch number, err := strconv.Atoi(value); {

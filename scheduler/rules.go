@@ -23,6 +23,9 @@ type Rules struct {
 	// Confirm is how long a verdict must stand before it is acted on, where there is time for that.
 	// LeastConfirm is how long it must stand even where there is not.
 	Confirm, LeastConfirm float64
+	// MinSpan is how long a Tentative verdict must stand. ActEarly allows the remedy on an Early one.
+	MinSpan  float64
+	ActEarly bool
 	// RetryAfter is the pause after an attempt that failed.
 	RetryAfter float64
 	// Budget is the most attempts by the agent on one target within BudgetPeriod.
@@ -73,6 +76,8 @@ type AgingSignal struct {
 	For float64
 	// Forecast counts from now, and is nil where no limit is known.
 	Forecast *estimator.Forecast
+	// Early and Tentative are those of its estimator.Assessment.
+	Early, Tentative bool
 }
 
 // Attempt is one earlier remedy.

@@ -10,6 +10,8 @@ import (
 
 const (
 	leastRoundsToConfirm = 20
+	// An early alarm is confirmed by few rounds, as it comes with most of the time gone and no spike can raise it.
+	roundsToConfirmEarly = 2
 	// retryEvacuation is long, since even an evacuation that fails disturbs the guests.
 	retryEvacuation = units.Hour
 )
@@ -34,15 +36,15 @@ type Limits struct {
 	BudgetPeriod float64
 }
 
-// Rules are those for a kind of target. Only the remedies that guests notice keep to the windows.
+// Rules are those for a kind of target. Only the remedies that guests notice keep to the windows, and wait for full evidence.
 func (s Settings) Rules(kind target.Kind) Rules {
-	rules := Rules{Act: s.Act, Horizon: s.Horizon, Confirm: s.MinSpan / 4, LeastConfirm: leastRoundsToConfirm * s.Interval}
+	rules := Rules{Act: s.Act, Horizon: s.Horizon, MinSpan: s.MinSpan, Confirm: s.MinSpan / 4, LeastConfirm: leastRoundsToConfirm * s.Interval}
 	limits := s.Evacuation
 	switch kind {
 	case target.Service, target.Container, target.Process:
-		rules.Remedy, limits = "restart", s.Restart
+		rules.Remedy, limits, rules.ActEarly = "restart", s.Restart, true
 	case target.Spares:
-		rules.Remedy, limits = "switch-over", s.SwitchOver
+		rules.Remedy, limits, rules.ActEarly = "switch-over", s.SwitchOver, true
 	case target.Host:
 		rules.Remedy, rules.Windows, rules.BreakWindow = "reboot", s.Windows, s.BreakWindow
 	default:

@@ -85,6 +85,9 @@ func paired(values []float64) []float64 {
 
 func (l *leak) judge() {
 	found := estimator.Assess(l.series, l.settings)
+	if found.Early { // No host is rebooted on it.
+		found = estimator.Assessment{Verdict: estimator.Unknown}
+	}
 	if l.verdict != estimator.Aging {
 		l.agingFor = 0
 	}

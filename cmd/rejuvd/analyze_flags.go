@@ -91,4 +91,5 @@ func addAnalysisFlags(cmd *cobra.Command, o *analysis.Options) {
 	addChoiceFlag(cmd, &o.BytesPerValue, "unit", "the `UNIT` of a column of memory",
 		[]choice[float64]{{"bytes", 1}, {"KiB", 1 << 10}, {"MiB", 1 << 20}, {"GiB", 1 << 30}, {"kB", 1e3}, {"MB", 1e6}, {"GB", 1e9}})
 	addChoiceFlag(cmd, &o.Direction, "direction", "the `WAY` values move as the resource is used", []choice[int]{{"up", 1}, {"down", -1}})
+	cmd.Flags().BoolVar(&o.OneRun, "one-run", false, "the series span no restart, so judge them as the daemon does; an export implies it")
 }

@@ -33,6 +33,7 @@ func Judge(all []seriesfile.Series, options Options) ([]Result, error) {
 		if options.Direction != 0 {
 			s.Falls = options.Direction < 0
 		}
+		s.OneRun = s.OneRun || options.OneRun
 		analyses[i] = Result{Series: s, Limited: s.Limit > 0 || s.Falls}
 	}
 	note := ""
@@ -74,13 +75,17 @@ func (a *Result) assess() {
 		a.Origin = a.Gain * max(slices.Min(a.Value)+slices.Max(a.Value), 2*a.Limit)
 		a.Gain, low, high = -a.Gain, high, low
 	}
-	settings := estimator.Settings{Unit: a.Unit, LoadName: a.LoadName}
+	settings := estimator.Settings{Unit: a.Unit, LoadName: a.LoadName, OneRun: a.OneRun}
 	if a.Limited {
 		settings.Limit = a.Origin + a.Gain*a.Limit
 	}
-	a.Assessment = estimator.Assess(estimator.Series{
+	series := estimator.Series{
 		Time: a.Time, Value: a.consumed(a.Value), Min: a.consumed(low), Max: a.consumed(high), Load: a.Load, Starts: a.Starts,
-	}, settings)
+	}
+	a.Assessment = estimator.Assess(series, settings)
+	if settings.OneRun = true; !a.OneRun && a.Verdict == estimator.Aging && estimator.Assess(series, settings).Verdict != estimator.Aging {
+		a.Reason += " That takes its falls for restarts; if there was none it is stable, so say that with --one-run."
+	}
 	if a.Falls && a.Verdict != estimator.Unknown && slices.Min(a.Value) < slices.Max(a.Value) {
 		a.Reason = "Turned round, so that a fall counts as growth in use. " + a.Reason
 	}

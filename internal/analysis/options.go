@@ -19,6 +19,8 @@ type Options struct {
 	BytesPerValue float64
 	// Direction is 1 for up, -1 for down and 0 to go by the name.
 	Direction int
+	// OneRun says that no series spans a restart.
+	OneRun bool
 }
 
 // Limit is in its unit, or in each column's own if that is units.Plain.

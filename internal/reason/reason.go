@@ -51,6 +51,9 @@ const (
 	Solving       Code = "solving"
 )
 
+// Early is for an alarm that rests on too little for a remedy that guests notice.
+const Early Code = "early"
+
 // The agent's own gates.
 const (
 	Observe     Code = "observe"

@@ -50,7 +50,7 @@ func (t *Table) exportSeries(a *axis) ([]Series, error) {
 		f.order(g, a.options.Interval)
 		s := f.series(g, value, load)
 		s.labels = []string{f.labels[name].at(newest), f.labels[signal].at(newest)}
-		s.Name, s.LoadName = s.labels[0]+" "+s.labels[1], "guest"
+		s.Name, s.LoadName, s.OneRun = s.labels[0]+" "+s.labels[1], "guest", true
 		s.Unit, s.Scale = units.Unit(f.labels[unit].at(newest)), 1
 		s.Min, s.Max, s.Starts = f.optional(g, low), f.optional(g, high), f.optional(g, starts)
 		if target.Parse(s.Name).Kind == target.Guest { // As in the daemon, a guest's neighbours are not its load.

@@ -49,6 +49,8 @@ type Series struct {
 	Falls bool
 	// Context marks a measure of the workload, which may grow without anything aging.
 	Context bool
+	// OneRun says that the source knows that the series spans no restart.
+	OneRun bool
 
 	labels []string
 }

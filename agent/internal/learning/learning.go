@@ -119,6 +119,8 @@ func (g *Learning) signalsOf(t *tracker.Target, now float64) []learn.Signal {
 		found := s.Assessment
 		if s.Withheld != "" || s.Signal == tracker.GuestMemory && t.Renew != configs.RenewReboot {
 			found = estimator.Assessment{Verdict: estimator.Stable}
+		} else if found.Early { // too little to project a lifetime from
+			found = estimator.Assessment{Verdict: estimator.Unknown}
 		}
 		g.signals = append(g.signals, learn.Signal{Name: s.Signal, Value: s.Value, Unit: s.Unit, Verdict: found.Verdict, Forecast: found.Forecast})
 	}

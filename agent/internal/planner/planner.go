@@ -113,7 +113,8 @@ func (p *Planner) subjectOf(t *tracker.Target, learned learning.Knowledge, now f
 			continue
 		}
 		signal := scheduler.AgingSignal{
-			Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, Capped: s.Capped(), For: now - s.AgingSince, Forecast: s.Assessment.Forecast,
+			Name: s.Signal, Inside: s.Signal == tracker.GuestMemory, Capped: s.Capped(), For: now - s.AgingSince,
+			Forecast: s.Assessment.Forecast, Early: s.Assessment.Early, Tentative: s.Assessment.Tentative,
 		}
 		if s.Withheld == "" {
 			subject.Aging = append(subject.Aging, signal)

@@ -70,6 +70,8 @@ type Signal struct {
 
 	// judgedAt is the time of the last sample that the assessment saw.
 	judgedAt, nextJudged float64
+	// judgedValue is that sample.
+	judgedValue float64
 	// announced is set while the journal says that the signal ages.
 	announced     bool
 	toldExhausted bool

@@ -18,6 +18,8 @@ const (
 	// A series is judged again when it has grown by this share, or after so many rounds.
 	judgeShare         = 0.01
 	mostRoundsUnjudged = 20
+	// surgeShare of the room that was left has it judged at once, or a fast leak would run out between two verdicts.
+	surgeShare = 0.1
 	// leastJudgedPerRound lets a small host be judged at once. A large one is spread over rounds.
 	leastJudgedPerRound = 64
 	outlineSteps        = 16
@@ -36,7 +38,7 @@ func (k *Tracker) judge() {
 	for _, r := range k.runs {
 		total += len(r.Signals)
 		for i := range r.Signals {
-			if s := &r.Signals[i]; !s.Context && s.ReadAt == k.loop.Now.Host && s.nextJudged <= k.loop.Now.Host {
+			if s := &r.Signals[i]; !s.Context && s.ReadAt == k.loop.Now.Host && (s.nextJudged <= k.loop.Now.Host || s.surged()) {
 				due = append(due, entry{r, s})
 			}
 		}
@@ -47,6 +49,10 @@ func (k *Tracker) judge() {
 		points = k.samples.Read(e.run.key(e.Reading), points)
 		k.assess(e.run, e.Signal, points)
 	}
+}
+
+func (s *Signal) surged() bool {
+	return s.Limit > s.judgedValue && s.Value-s.judgedValue > surgeShare*(s.Limit-s.judgedValue)
 }
 
 func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
@@ -66,11 +72,10 @@ func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
 		MinSpan: k.config.Detect.MinSpan.Seconds(),
 	}
 	before := s.Assessment
-	if early := series.Time[0] + settings.WarmUp + settings.MinSpan - s.ReadAt; early > 0 {
+	s.Assessment, s.judgedValue = estimator.Assess(series, settings), s.Value
+	if early := series.Time[0] + settings.WarmUp + settings.MinSpan - s.ReadAt; early > 0 && !s.Assessment.Early {
 		s.Assessment = estimator.Assessment{Verdict: estimator.Unknown,
 			Reason: "The first verdict comes in " + units.Span(early) + ", after detect.warm_up and detect.min_span."}
-	} else {
-		s.Assessment = estimator.Assess(series, settings)
 	}
 	s.atLimit(before, series, settings)
 	s.judgedAt, s.Span, s.Outline = s.ReadAt, s.ReadAt-series.Time[0], outline(series)
@@ -79,7 +84,9 @@ func (k *Tracker) assess(r *run, s *Signal, points []store.Point) {
 	}
 	s.followGrowth(settings.MinSpan)
 	pause := min(judgeShare*s.Span, mostRoundsUnjudged*k.interval())
-	if f := s.Assessment.Forecast; f != nil && !s.Exhausted() {
+	if s.Assessment.Early && !s.Exhausted() { // It is acted on within a few rounds, so it must not be stale.
+		pause = 0
+	} else if f := s.Assessment.Forecast; f != nil && !s.Exhausted() {
 		pause = min(pause, judgeShare*f.Low)
 	}
 	s.nextJudged = k.loop.Now.Host + pause
