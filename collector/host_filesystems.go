@@ -94,14 +94,16 @@ func holdsSomething(u *disk.UsageStat) bool {
 	return u.Used >= mib || u.InodesUsed >= 1000 || max(u.UsedPercent, u.InodesUsedPercent) >= 5
 }
 
-// inMemory is what all the tmpfs hold, in RAM or swap.
-func (s *filesystems) inMemory() (size float64) {
+// inMemory is what all the tmpfs hold: their files' pages, in RAM or swap, and their inodes, in the slab.
+func (s *filesystems) inMemory() (pages, slab float64) {
+	// It varies by a tenth with the kernel's build.
+	const inodeSize = 768
 	for _, f := range s.all {
 		if f.inMemory && f.usage != nil {
-			size += float64(f.usage.Used)
+			pages, slab = pages+float64(f.usage.Used), slab+inodeSize*float64(f.usage.InodesUsed)
 		}
 	}
-	return size
+	return pages, slab
 }
 
 func (s *filesystems) report(p *pass) {

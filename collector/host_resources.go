@@ -94,10 +94,13 @@ func (r *resources) measureFilesystems(p *pass) error {
 	return r.filesystems.measure(p, r.counted)
 }
 
-// report needs the host's memory and its guests to have been read.
+// report needs the host's memory and its guests to have been read. It takes the tmpfs' inodes off the slab, for the kernel's signals too.
 func (r *resources) report(p *pass, host *Target, unbacked float64) {
 	explained, guests := p.explainedTotal()
-	own := p.memory.less(explained, r.filesystems.inMemory(), unbacked)
+	tmpfs, inodes := r.filesystems.inMemory()
+	inodes = min(inodes, max(0, p.memory.slab))
+	p.memory.held, p.memory.slab = p.memory.held-inodes, p.memory.slab-inodes
+	own := p.memory.less(explained, tmpfs, unbacked)
 	host.Readings = append(host.Readings, own.readings(guests)...)
 	r.filesystems.report(p)
 	if !r.counted {

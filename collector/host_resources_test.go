@@ -86,6 +86,13 @@ func TestATmpfsIsNotTheHostsMemory(t *testing.T) {
 	near(t, "the disk's limit", readingIn(r, "filesystem:/", "space").Limit, 100*gib)
 }
 
+func TestATmpfsOfEmptyFilesIsNotTheHostsSlab(t *testing.T) {
+	f := newFixture(t)
+	f.take(800*mib, "SUnreclaim")
+	c := f.withFilesystems(func(string) *disk.UsageStat { return &disk.UsageStat{InodesTotal: 2 << 20, InodesUsed: 1 << 20} })
+	near(t, "slab", readingIn(f.round(c), "host", "slab").Value, 32*mib)
+}
+
 func TestTheSwapCacheIsNotSwap(t *testing.T) {
 	f := newFixture(t)
 	f.meminfo["SwapTotal"], f.meminfo["SwapFree"], f.meminfo["SwapCached"] = 4*gib, gib, 2*gib

@@ -13,7 +13,10 @@ import (
 )
 
 // The signals that are treated apart.
-const Memory, GuestMemory = "memory", "guest_memory"
+const (
+	Memory      = "memory"
+	GuestMemory = "guest_memory"
+)
 
 // Findings are all that is known of the targets at one moment. Nothing changes them afterwards.
 type Findings struct {
