@@ -4,6 +4,7 @@ package lab
 
 import (
 	"errors"
+	"os/exec"
 	"strings"
 	"testing"
 )
@@ -12,7 +13,13 @@ import (
 func (s steps) fullFilesystemsBringNoReboot(t *testing.T) {
 	const tmpfs, disk, backing = "/mnt/scratch space", "/mnt/images", "/var/tmp/images.ext4"
 	s.n.Run(t, "mount", "--mkdir", "-t", "tmpfs", "-o", "size=400m", "tmpfs", tmpfs)
-	s.n.Run(t, "mkfs.ext4", "-q", backing, "200M")
+	// The nested host has no mkfs, and an empty file system is small in a sparse archive.
+	dir := scratch(t)
+	pack := exec.Command("sh", "-c", "mke2fs -q -t ext4 -O ^has_journal images.ext4 300M && tar -Sczf images.tgz images.ext4")
+	pack.Dir = dir
+	must(t, pack.Run())
+	s.n.Put(t, dir+"/images.tgz", "/tmp/images.tgz")
+	s.n.Run(t, "tar", "-C", "/var/tmp", "-xzf", "/tmp/images.tgz")
 	s.n.Run(t, "mount", "--mkdir", "-o", "loop", backing, disk)
 	t.Cleanup(func() {
 		s.n.Run(t, "umount", tmpfs, disk)
@@ -20,7 +27,7 @@ func (s steps) fullFilesystemsBringNoReboot(t *testing.T) {
 	})
 	const write = `open(F, ">", $ARGV[0]); sleep 1 while syswrite(F, "x" x $ARGV[1]); sleep`
 	s.service(t, "fill-tmpfs", "perl", "-e", write, tmpfs+"/app.log", "3000000")
-	s.service(t, "fill-disk", "perl", "-e", write, disk+"/db.qcow2", "1000000")
+	s.service(t, "fill-disk", "perl", "-e", write, disk+"/db.qcow2", "1500000")
 
 	forecast := func(status Status, point, file string) error {
 		space, err := status.Signal("filesystem:"+point, "space")
