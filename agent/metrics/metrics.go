@@ -50,6 +50,7 @@ var (
 	signalLimit = describe("signal_limit", "Value at which a signal runs out.", "target", "signal", "unit")
 	signalSlope = describe("signal_slope", "Change of a signal per second.", "target", "signal", "unit")
 	verdict     = describe("signal_verdict", "1 for the verdict that stands, 0 for the others.", "target", "signal", "verdict")
+	exhausted   = describe("signal_exhausted", "1 while a signal stands at its limit, and absent otherwise.", "target", "signal")
 	exhaustedIn = describe("signal_exhausted_in_seconds",
 		"Time until an aging signal reaches its limit: the estimate, and the low and high ends of its 90% interval.", "target", "signal", "bound")
 
@@ -115,6 +116,9 @@ func (out output) signal(s api.Signal) {
 	out.optional(signalLimit, s.Limit, s.Target, s.Signal, unit)
 	for _, v := range []estimator.Verdict{estimator.Aging, estimator.Stable, estimator.Unknown} {
 		out.gauge(verdict, oneIf(s.Verdict == v), s.Target, s.Signal, string(v))
+	}
+	if s.Exhausted {
+		out.gauge(exhausted, 1, s.Target, s.Signal)
 	}
 	if f := s.ExhaustedIn; f != nil {
 		high := cmp.Or(f.High, new(math.Inf(1)))

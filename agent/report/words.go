@@ -16,8 +16,11 @@ import (
 // subject puts a target in words: "the guest db1".
 func subject(text string) string {
 	id := target.Parse(text)
-	if id.Kind == target.Spares {
+	switch {
+	case id.Kind == target.Spares:
 		id.Kind = target.Service
+	case id.Name == "" && id != target.TheHost: // a culprit may be a file or a bridge
+		return text
 	}
 	return strings.TrimSpace("the " + string(id.Kind) + " " + id.Name)
 }
@@ -27,7 +30,7 @@ func resource(signal string) string {
 	return cmp.Or(map[string]string{
 		"descriptors": "open files", "file_handles": "open files", "guest_memory": "memory inside the guest",
 		"slab": "kernel memory (slab)", "percpu": "kernel memory (per-CPU)", "vmalloc": "kernel memory (vmalloc)",
-		"swap": "swap space", "cpu_per_load": "CPU use per guest", "cpu_per_event": "CPU time for the same work",
+		"swap": "swap space", "pids": "process ids", "space": "space used", "cpu_per_load": "CPU use per guest", "cpu_per_event": "CPU time for the same work",
 	}[signal], strings.ReplaceAll(signal, "_", " "))
 }
 
