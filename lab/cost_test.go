@@ -15,8 +15,8 @@ import (
 
 const (
 	agentPort = 19100
-	// Rounds are a second apart. What the agent does more seldom, it does every so many rounds.
-	everySecond = "[sample]\ninterval = \"1s\"\n"
+	// Rounds are a second apart. What the agent does more seldom, it does every so many rounds. The short warm-up makes each process a target.
+	everySecond = "[sample]\ninterval = \"1s\"\n[detect]\nwarm_up = \"5s\"\n"
 	// warmUpRounds let every series be judged, and every heap find its size.
 	warmUpRounds = 60
 )
@@ -151,7 +151,7 @@ func BenchmarkCost(b *testing.B) {
 	b.ReportMetric(100*memory, "%memory")
 	b.ReportMetric(start.Seconds(), "start-s")
 	b.ReportMetric(float64(a.Status(b).StorageBytes)/(1<<20), "stored-MiB")
-	if cpu > 0.5 || memory > 0.7 || start > time.Second {
-		b.Errorf("want at most 50%% of the CPU, 70%% of the memory and a start in a second; got %.0f%%, %.0f%% and %v", 100*cpu, 100*memory, start)
+	if cpu > 1.0/3 || memory > 0.7 || start > time.Second {
+		b.Errorf("want at most a third of the CPU, 70%% of the memory and a start in a second; got %.0f%%, %.0f%% and %v", 100*cpu, 100*memory, start)
 	}
 }

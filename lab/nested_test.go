@@ -51,6 +51,7 @@ func TestNested(t *testing.T) {
 	t.Run("NeedsItsUnit", s.needsItsUnit)
 	t.Run("RunsACommandOutsideItsSandbox", s.runsACommandOutsideItsSandbox)
 	t.Run("OnlyReportsAnotherDaemon", s.onlyReportsAnotherDaemon)
+	t.Run("ServicesAreTheirCgroups", s.servicesAreTheirCgroups)
 	t.Run("IdleExitIsNoCrash", s.idleExitIsNoCrash)
 	t.Run("SurvivesItsWatchdog", func(t *testing.T) {
 		period, err := time.ParseDuration(strings.Replace(n.Property(t, "rejuvd", "WatchdogUSec"), "min", "m", 1))

@@ -5,7 +5,7 @@ packages=(
 	libvirt-daemon-system libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 qemu-utils
 	binutils busybox-static cpio e2fsprogs iproute2 mmdebstrap openssh-client procps systemd
 	ovmf swtpm swtpm-tools glusterfs-client attr
-	etcd-server prometheus chromium shellcheck gcc libc6-dev git make
+	etcd-server prometheus chromium shellcheck gcc libc6-dev git make python3
 	prometheus-node-exporter prometheus-libvirt-exporter
 )
 missing=()
