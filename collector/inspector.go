@@ -8,7 +8,7 @@ import (
 
 const (
 	// Work is counted in lines of /proc/PID/maps, which take about a microsecond each.
-	workPerRound = 20_000
+	workPerRound = 10_000
 	// usualWork is assumed of a process that has not been inspected.
 	usualWork = 200
 	// longestInspectionGap is in rounds.

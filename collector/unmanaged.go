@@ -32,6 +32,7 @@ func (g *guests) collectUnmanaged(p *pass, h *hypervisor) {
 		sampled := e.target(p, id.String())
 		sampled.Unlisted = true
 		_ = e.addReadings(p, &sampled, g.isTurnOf(e)) // nobody asked for it, so a missing signal is no fault
+		sampled.Readings = slices.DeleteFunc(sampled.Readings, func(r Reading) bool { return r.Context })
 		p.Targets = append(p.Targets, sampled)
 	}
 }

@@ -1,10 +1,6 @@
 package api
 
-import (
-	"slices"
-
-	"rejuvd/estimator"
-)
+import "rejuvd/estimator"
 
 // mostQuietSignals bounds the signals that do not age, so that a large host's brief status fits a screen or two.
 const mostQuietSignals = 40
@@ -15,18 +11,23 @@ type LeftOut struct {
 	Unknown int `json:"unknown"`
 }
 
-// brief keeps every signal that ages or is exhausted, and drops the rest of what grows with the number of guests.
+// IsFinding is true of a signal that ages or is exhausted.
+func (s Signal) IsFinding() bool { return s.Verdict == estimator.Aging || s.Exhausted }
+
+// brief keeps every finding, and drops the rest of what grows with the number of guests and units.
 func (s Status) brief() Status {
-	kept := len(s.Signals)
-	if firstQuiet := slices.IndexFunc(s.Signals, func(signal Signal) bool { return signal.Verdict != estimator.Aging && !signal.Exhausted }); firstQuiet >= 0 {
-		kept = min(kept, firstQuiet+mostQuietSignals)
-	}
-	s.LeftOut = LeftOut{Signals: len(s.Signals) - kept}
-	for _, signal := range s.Signals[kept:] {
-		if signal.Verdict == estimator.Unknown {
+	all, quiet := s.Signals, 0
+	s.Signals, s.Context, s.Learned = []Signal{}, []Reading{}, []Learned{}
+	for _, signal := range all {
+		switch {
+		case signal.IsFinding():
+			s.Signals = append(s.Signals, signal)
+		case !signal.Unlisted && quiet < mostQuietSignals:
+			s.Signals, quiet = append(s.Signals, signal), quiet+1
+		case signal.Verdict == estimator.Unknown:
 			s.LeftOut.Unknown++
 		}
 	}
-	s.Signals, s.Context, s.Learned = s.Signals[:kept], []Reading{}, []Learned{}
+	s.LeftOut.Signals = len(all) - len(s.Signals)
 	return s
 }

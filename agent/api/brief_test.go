@@ -12,13 +12,14 @@ import (
 
 type crowdedBackend struct {
 	fakeBackend
-	aging, unknown, stable int
+	aging, unknown, stable, unlisted int
 }
 
 func (b *crowdedBackend) Status() Status {
 	many := func(n int, verdict estimator.Verdict) []Signal { return slices.Repeat([]Signal{{Verdict: verdict}}, n) }
 	return Status{
-		Signals: slices.Concat(many(b.aging, estimator.Aging), many(b.unknown, estimator.Unknown), many(b.stable, estimator.Stable)),
+		Signals: slices.Concat(many(b.aging, estimator.Aging), many(b.unknown, estimator.Unknown), many(b.stable, estimator.Stable),
+			slices.Repeat([]Signal{{Verdict: estimator.Stable, Unlisted: true}, {Exhausted: true, Unlisted: true}}, b.unlisted)),
 		Context: make([]Reading, 3),
 	}
 }
@@ -26,6 +27,7 @@ func (b *crowdedBackend) Status() Status {
 func TestBriefStatusDropsNothingThatAges(t *testing.T) {
 	for backend, want := range map[*crowdedBackend]LeftOut{
 		{}:                                  {},
+		{unlisted: 3}:                       {Signals: 3},
 		{aging: 100}:                        {},
 		{aging: 1, stable: 40}:              {},
 		{aging: 60, unknown: 50, stable: 5}: {Signals: 15, Unknown: 10},

@@ -78,7 +78,9 @@ func (e exporter) Collect(metrics chan<- prometheus.Metric) {
 		out.gauge(signalValue, reading.Value, reading.Target, reading.Signal, string(reading.Unit))
 	}
 	for _, signal := range status.Signals {
-		out.signal(signal)
+		if !signal.Unlisted || signal.IsFinding() {
+			out.signal(signal)
+		}
 	}
 	for _, d := range status.Decisions {
 		out.gauge(decision, 1, d.Target, d.Step)

@@ -150,11 +150,12 @@ func (r *Report) addStatus(status api.Status) {
 		r.Verdicts[s.Verdict]++
 	}
 	// A crowd of healthy guests must not push the host and its services off the page.
-	signals := slices.Clone(status.Signals)
+	signals := only(status.Signals, func(s api.Signal) bool { return !s.Unlisted || s.IsFinding() })
 	slices.SortStableFunc(signals, func(x, y api.Signal) int {
 		return cmp.Or(trueFirst(ages(x), ages(y)), trueFirst(ages(x) || !isGuest(x.Target), ages(y) || !isGuest(y.Target)))
 	})
 	r.Signals = first(mostSignals, signals)
+	r.Signals.Total = len(status.Signals)
 
 	decisions, urgency := slices.Clone(status.Decisions), []string{"report", "wait", "blocked", "act"}
 	slices.SortStableFunc(decisions, func(x, y api.Decision) int {
