@@ -1,6 +1,7 @@
 package collector
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -191,4 +192,34 @@ func TestADeletedFileIsCountedOnce(t *testing.T) {
 	if len(files) != 1 {
 		t.Errorf("got %+v", files)
 	}
+}
+
+// BenchmarkRoundWithAMillionDescriptors lists them, as on a kernel that does not tell their count. An iteration is a round.
+func BenchmarkRoundWithAMillionDescriptors(b *testing.B) {
+	const count = 1_000_000
+	f := newFixture(b)
+	f.put(fakeProcess{pid: 9, command: "hoarder"})
+	folder, err := os.MkdirTemp("/dev/shm", "") // a tmpfs takes any number of links to one file
+	check(b, err)
+	defer os.RemoveAll(folder)
+	check(b, errors.Join(os.WriteFile(folder+"/0", nil, 0o600), os.RemoveAll(f.root+"/proc/9/fd"), os.Symlink(folder, f.root+"/proc/9/fd")))
+	for fd := 1; fd < count; fd++ {
+		check(b, os.Link(folder+"/0", fmt.Sprint(folder, "/", fd)))
+	}
+	f.hung = true
+	c := f.collector(Settings{})
+	var longest time.Duration
+	counted := 0.0
+	round := func() {
+		began := time.Now()
+		counted = readingIn(f.round(c), "process:hoarder", "descriptors").Value
+		longest = max(longest, time.Since(began))
+	}
+	for round(); counted != count; round() {
+		time.Sleep(100 * time.Millisecond)
+	}
+	for b.Loop() {
+		round()
+	}
+	b.ReportMetric(longest.Seconds()*1000, "longest-ms")
 }

@@ -52,7 +52,7 @@ var leaks = []leak{
 	{name: "unwatched_descriptors", signal: "descriptors", says: "sockets", unwatched: true},
 	{name: "three_at_once", signal: "memory", names: []string{"process:alphad", "process:betad", "process:gammad"}, unwatched: true, limitless: true},
 	{name: "mounts", signal: "mounts", names: []string{"host"}, unwatched: true, limitless: true, mayReboot: true},
-	{name: "bridge_ports", signal: "ports", names: []string{"br0"}, unwatched: true, mayReboot: true},
+	{name: "bridge_ports", signal: "bridge_ports", names: []string{"br0"}, unwatched: true, mayReboot: true},
 	{name: "libvirt_clients", signal: "clients", names: []string{"service:libvirtd", "process:leakyd"}, unwatched: true, staysExhausted: true, libvirtd: "max_clients = 100"},
 	{name: "recycled_workers"},
 	{name: "pool_that_fills"},
