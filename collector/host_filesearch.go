@@ -61,8 +61,10 @@ func (s *fileSearch) follow(p *pass, root string, m mount, space, inodes Reading
 		if s.last.places != nil {
 			s.bySpace = a.value.grownSince(s.last, s.bySpace, func(u use) float64 { return u.space })
 			s.byInodes = a.value.grownSince(s.last, s.byInodes, func(u use) float64 { return u.inodes })
+			// The first listing alone names nothing, so no rest follows it.
+			s.rested = p.now.Add(searchRest * a.value.took)
 		}
-		s.last, s.rested = a.value, p.now.Add(searchRest*a.value.took)
+		s.last = a.value
 	}
 }
 
