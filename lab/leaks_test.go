@@ -52,7 +52,7 @@ var leaks = []leak{
 	{name: "unwatched_descriptors", signal: "descriptors", says: "sockets", unwatched: true},
 	{name: "three_at_once", signal: "memory", names: []string{"process:alphad", "process:betad", "process:gammad"}, unwatched: true, limitless: true},
 	{name: "mounts", signal: "mounts", names: []string{"host"}, unwatched: true, limitless: true, mayReboot: true},
-	{name: "bridge_ports", signal: "bridge_ports", names: []string{"br0"}, unwatched: true, mayReboot: true},
+	{name: "bridge_ports", signal: "bridge_ports", names: []string{"host", "br0"}, unwatched: true, mayReboot: true},
 	{name: "libvirt_clients", signal: "clients", names: []string{"service:libvirtd", "process:leakyd"}, unwatched: true, staysExhausted: true, libvirtd: "max_clients = 100"},
 	{name: "recycled_workers"},
 	{name: "pool_that_fills"},
@@ -122,7 +122,7 @@ restart.libvirt_daemons = false
 
 func (l leak) judge(t *testing.T, seen []glance) {
 	last := seen[len(seen)-1]
-	inTime := slices.DeleteFunc(slices.Clone(seen), func(g glance) bool { return g.age > leakLife*85/100 })
+	inTime := slices.DeleteFunc(slices.Clone(seen), func(g glance) bool { return !l.limitless && g.age > leakLife*85/100 })
 	if l.signal == "" {
 		l.judgeHealthy(t, seen)
 	} else {
