@@ -78,10 +78,10 @@ func (f *files) socketProtocol(pid int, descriptor uint32) string {
 func remoteClients(network procfs.FS, descriptors map[uint64]uint32, v4, v6 bool) (addresses []string) {
 	var rows procfs.NetTCP
 	if v4 {
-		rows, _ = network.NetTCP()
+		rows, _ = network.NetTCP() //nolint:staticcheck // netlink would show our network namespace, and not the daemon's
 	}
 	if v6 {
-		more, _ := network.NetTCP6()
+		more, _ := network.NetTCP6() //nolint:staticcheck // netlink would show our network namespace, and not the daemon's
 		rows = append(rows, more...)
 	}
 	const listening = 10
