@@ -12,7 +12,7 @@ import (
 // still going on, not explained by load, and large enough to matter. The result
 // depends on the arguments alone, and they are not changed.
 func Assess(series Series, settings Settings) Assessment {
-	kept := usable(series, settings.WarmUp)
+	warmUp, kept := usable(series, settings.WarmUp)
 	if len(kept) < rushSamples {
 		return tooFew(len(kept), settings)
 	}
@@ -37,6 +37,9 @@ func Assess(series Series, settings Settings) Assessment {
 	if limit := settings.Limit / sc.size; limit > 0 && measurable(limit) {
 		j.limit = limit
 	}
+	for _, i := range warmUp {
+		j.warmUpPeak = max(j.warmUpPeak, series.Value[i]/sc.size)
+	}
 	r := report{sc, settings, j}
 	if young {
 		if found := j.rush(s, finding{}, causes{}); found.outcome == growing {
@@ -47,24 +50,13 @@ func Assess(series Series, settings Settings) Assessment {
 	if s.len() < leastSamples {
 		return tooFew(s.len(), settings)
 	}
-	return r.assessment(j.history(s))
+	return r.assessment(j.acrossRestarts(s, j.run(s)))
 }
 
 // judge holds the settings, in the units of samples.
 type judge struct {
-	limit, negligible, minSpan float64
-	oneRun                     bool
-}
-
-// history judges all that was seen, restarts included.
-func (j judge) history(s samples) finding {
-	whole := j.run(s)
-	if whole.outcome != growing && !j.oneRun {
-		if cut, ok := j.acrossRestarts(s); ok {
-			return cut
-		}
-	}
-	return whole
+	limit, negligible, minSpan, warmUpPeak float64
+	oneRun                                 bool
 }
 
 // run judges an unbroken run.

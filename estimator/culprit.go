@@ -37,7 +37,7 @@ func Culprit(growing Assessment, whole Series, parts []Part) (culprit Part, shar
 
 // trackSince condenses a series from a time on into block medians, in its own units.
 func trackSince(series Series, since float64) track {
-	kept := usable(series, 0)
+	_, kept := usable(series, 0)
 	kept = kept[sort.Search(len(kept), func(i int) bool { return series.Time[kept[i]] >= since }):]
 	var s samples
 	for _, i := range kept {

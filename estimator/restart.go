@@ -6,28 +6,30 @@ import (
 )
 
 // acrossRestarts judges the run since the last restart, if the runs before it aged.
-// Then the old peaks are no sign of health, and the old rate is the best guess at first.
-func (j judge) acrossRestarts(s samples) (finding, bool) {
+// Then the old peaks are no sign of health, and the old rate is the best guess at first. Else whole stands.
+func (j judge) acrossRestarts(s samples, whole finding) finding {
 	starts := restarts(s)
-	if len(starts) > mostRestarts {
-		return finding{}, false
+	if whole.outcome == growing || j.oneRun || len(starts) > mostRestarts {
+		return whole
 	}
 	previous, aged := j.agedRuns(s, starts)
 	if aged == 0 {
-		return finding{}, false
+		return whole
 	}
 	current := s.from(starts[len(starts)-1])
 	if current.len() >= leastSamples {
-		if found := j.run(current); found.outcome == growing || current.span() > previous.window.span()/2 {
-			found.restarts = aged
-			return found, found.outcome == growing && found.slope > previous.slope/4
+		found := j.run(current)
+		if found.restarts = aged; found.outcome == growing && found.slope > previous.slope/4 {
+			return found
+		} else if found.outcome == growing || current.span() > previous.window.span()/2 {
+			return whole
 		}
 	}
 	line := current.means(current.value, blocks).fit()
 	if aged < 2 && line.slope < 3*line.slopeError() || line.slope+3*line.slopeError() < previous.slope/2 {
-		return finding{}, false
+		return whole
 	}
-	return finding{outcome: growing, window: current, slope: previous.slope, restarts: aged, inherited: true}, true
+	return finding{outcome: growing, window: current, slope: previous.slope, restarts: aged, inherited: true}
 }
 
 // agedRuns returns the run before the last restart, and how many aged in a row until then.

@@ -113,8 +113,8 @@ func (s samples) jitter() float64 {
 	return quantile(changes[:], 0.5)
 }
 
-// usable lists the finite samples that follow the warm-up, in order of time.
-func usable(series Series, warmUp float64) []int {
+// usable lists the finite samples within the warm-up and after it, in order of time.
+func usable(series Series, warmUp float64) (within, after []int) {
 	kept := make([]int, 0, len(series.Time))
 	for i := range min(len(series.Time), len(series.Value)) {
 		if measurable(series.Time[i]) && measurable(series.Value[i]) {
@@ -122,7 +122,8 @@ func usable(series Series, warmUp float64) []int {
 		}
 	}
 	slices.SortStableFunc(kept, func(a, b int) int { return cmp.Compare(series.Time[a], series.Time[b]) })
-	return kept[sort.Search(len(kept), func(i int) bool { return !(series.Time[kept[i]]-series.Time[kept[0]] < warmUp) }):]
+	cut := sort.Search(len(kept), func(i int) bool { return !(series.Time[kept[i]]-series.Time[kept[0]] < warmUp) })
+	return kept[:cut], kept[cut:]
 }
 
 // prepare scales the kept samples, which must span some time and not all be zero.

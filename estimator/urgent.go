@@ -29,7 +29,7 @@ func (j judge) rush(s samples, found finding, known causes) finding {
 		if t.len() >= rushSamples-1 && growth >= max(needed*room, j.negligible) && t.kendall() >= strong.rising &&
 			quantile(differences(t.level), median)*float64(t.len()) >= keptRate*growth &&
 			t.from(t.len()-3).fit().slope >= rushRate*slope &&
-			w.latest()-slices.Max(past.levels(median, 10*blocks).level) >= newShare*growth &&
+			w.latest()-max(j.warmUpPeak, slices.Max(past.with(past.peak).levels(1-floor, 10*blocks).level)) >= min(newShare*growth, room) &&
 			noteworthy*growth >= deepestFall(w.levels(median, 2*blocks).level) && !loadExplains(w, known.perLoad, growth) {
 			found = finding{causes: known, outcome: growing, window: w, slope: slope, early: true}
 		}

@@ -66,6 +66,21 @@ func TestJumpTowardsTheLimitIsNoRush(t *testing.T) {
 	}
 }
 
+func TestRushMustClearEarlierHighs(t *testing.T) {
+	const tooth = 25 * units.Minute
+	teeth := func(since float64) float64 { return 2800 * math.Mod(since, tooth) / tooth }
+	s := afterCalm(seeded(1), 300, 0, 3*units.Hour, teeth)
+	if got := marks(s, defaults, 100, 3); strings.Contains(got, "A") {
+		t.Errorf("teeth, the first of them within the warm-up: %s", got)
+	}
+	s = afterCalm(seeded(1), 300, 0, 3*tooth+1.2*tooth, func(since float64) float64 {
+		return teeth(min(since, 3*tooth)) + 2800*max(since/tooth-3, 0)
+	})
+	if a := Assess(s, defaults); !a.Early {
+		t.Errorf("a tooth that does not end: %s", a.Reason)
+	}
+}
+
 // The first tooth cannot be told from a leak, so the checks begin after it.
 func TestSlowSawtoothAlarmsInNoLaterTooth(t *testing.T) {
 	alarms, checks := 0, 0
