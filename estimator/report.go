@@ -124,7 +124,7 @@ func (r report) whyAging(found finding, p projection, a Assessment) string {
 // lately tells of a deep fall or a steep rise at the end of a window, which a word on all its growth would hide.
 func (r report) lately(w samples, growth float64) (text string, jumped bool) {
 	last, late := w.raw[w.len()-1], min(w.index(1-briefShare), max(w.len()-rushSamples, 0))
-	if high := slices.Max(w.with(w.raw).levels(median, 4*blocks).level); high-last > max(noteworthy*growth, jumpReach*w.jitter()) {
+	if high := slices.Max(w.with(w.raw).levels(median, 4*blocks).level); high-last > max(noteworthy*growth, jumpReach*w.jitter()/2) {
 		return fmt.Sprintf(" It has fallen by %s from its high.", r.amount(high-last)), false
 	} else if late > 0 && w.latest()-slices.Max(w.raw[:late+1]) > max(growth, levelShare*math.Abs(last)) {
 		return fmt.Sprintf(" It has jumped by %s over the last %s.", r.amount(w.latest()-w.raw[late]), r.length(w.from(late).span())), true

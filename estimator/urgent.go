@@ -1,9 +1,6 @@
 package estimator
 
-import (
-	"math"
-	"slices"
-)
+import "slices"
 
 // room is what is left below the limit at a level.
 func (j judge) room(level float64) float64 { return max(j.limit-level, leastRoom*j.limit) }
@@ -43,13 +40,17 @@ func (j judge) held(s samples, found finding, known causes) finding {
 	if found.outcome == growing || j.limit == 0 || s.latest()-slices.Min(s.raw) < heldGrowth*room {
 		return found
 	}
-	for back := 1.0 / blocks; back < heldPause; back *= math.Sqrt2 {
-		before := s.slice(0, s.index(1-back)+1)
-		if before.len() < leastSamples || before.latest()-s.latest() > room {
-			break
+	// The moments to judge are those at which it last lay so much lower.
+	for end, below := s.len(), room/2; below <= 2*heldGrowth*room; below *= 2 {
+		for lower := s.latest() - below; end > leastSamples && s.raw[end-1] > lower; {
+			end--
 		}
+		before := s.slice(0, end)
 		then, pause := j.growth(before, known), s.now()-before.now()
-		if w := then.window; then.outcome == growing && then.slope*w.span() >= heldGrowth*j.room(before.latest()) && pause <= heldPause*w.span() {
+		w := then.window
+		enough := max(heldGrowth*room, rushGrowth*j.room(before.latest()))
+		if then.outcome == growing && then.slope*w.span() >= enough && pause <= min(heldPause*w.span(), before.span()/heldPause) &&
+			slices.Max(s.with(s.raw).from(end-1).levels(median, blocks).level)-s.latest() <= room {
 			then.window, then.stalled = s.from(before.len()-w.len()), pause
 			return then
 		}
