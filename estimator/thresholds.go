@@ -64,7 +64,8 @@ const (
 	freshGrowth = 1.0 / 4 // is enough after a longer calm, if only samples are lacking and not time
 	rushRate    = 0.7     // of its mean rate must remain: a cache slows as it fills
 	heldGrowth  = 3       // keeps an alarm up through a pause
-	heldPause   = 2       // times the growth's own time, or the run's divided by it: a longer pause is the end
+	heldPause   = 2       // times the growth's own time: a longer pause is its end
+	heldRun     = 2.0 / 3 // of the run before it: a longer pause makes that a warm-up
 )
 
 // Cycles, causes and forecasts.

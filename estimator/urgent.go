@@ -49,7 +49,7 @@ func (j judge) held(s samples, found finding, known causes) finding {
 		then, pause := j.growth(before, known), s.now()-before.now()
 		w := then.window
 		enough := max(heldGrowth*room, rushGrowth*j.room(before.latest()))
-		if then.outcome == growing && then.slope*w.span() >= enough && pause <= min(heldPause*w.span(), before.span()/heldPause) &&
+		if then.outcome == growing && then.slope*w.span() >= enough && pause <= min(heldPause*w.span(), heldRun*before.span()) &&
 			slices.Max(s.with(s.raw).from(end-1).levels(median, blocks).level)-s.latest() <= room {
 			then.window, then.stalled = s.from(before.len()-w.len()), pause
 			return then
