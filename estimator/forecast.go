@@ -52,7 +52,7 @@ func guess(w samples, slope float64) projection {
 	line := w.means(w.value, blocks).fit()
 	line.slope = slope
 	return projection{window: w, line: line, margins: peakMargins(w, slope, line.at),
-		drift: drift{time: line.time, level: line.level, slope: slope, slopeDoubt: math.Pow(guessError*slope, 2)}}
+		drift: drift{time: line.time, level: line.level, slope: slope, slopeDoubt: guessError * guessError * slope * slope}}
 }
 
 // bendError is the standard error of bendOf. Wandering bends a track too, by 30/7 of its variance over the cube of the span.
