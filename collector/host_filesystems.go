@@ -148,5 +148,8 @@ func (f *filesystem) readings(p *pass, root string) []Reading {
 // fillReading weighs growth against the room that is left, since every file system in use gains files.
 func fillReading(signal string, unit units.Unit, used, room, least float64) Reading {
 	limit := used + room
-	return Reading{Signal: signal, Unit: unit, Value: used, Limit: limit, Negligible: max(least, limit/1000, room/20), Cure: ByHand}
+	return Reading{
+		Signal: signal, Unit: unit, Value: used, Limit: limit, Negligible: max(least, limit/1000, room/20),
+		Cure: ByHand, SkipsRounds: roundsPerStocktake - 1,
+	}
 }

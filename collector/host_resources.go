@@ -48,7 +48,7 @@ func (t tally) reading(guests float64) Reading {
 	}
 	return Reading{
 		Signal: string(t.name), Unit: units.Count, Value: t.count, Limit: t.limit, Negligible: negligible,
-		Culprit: t.culprit, Breakdown: t.parts, Cure: ByListedReboot, Advice: t.advice,
+		Culprit: t.culprit, Breakdown: t.parts, Cure: ByListedReboot, Advice: t.advice, SkipsRounds: roundsPerStocktake - 1,
 	}
 }
 

@@ -71,6 +71,8 @@ type Reading struct {
 	Negligible float64
 	// Context is set for signals that are stored but never judged as aging.
 	Context bool
+	// SkipsRounds is how many rounds pass without a reading of it, even when all is well.
+	SkipsRounds int
 	// Edition counts the changes of the signal's meaning. Each has a series of its own, so that an upgrade shows no step.
 	Edition int
 	// Breakdown may be nil. Nothing changes it once the round has ended.

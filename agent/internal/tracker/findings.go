@@ -146,7 +146,7 @@ func (k *Tracker) Findings() Findings {
 }
 
 func (s *Signal) advance(now, staleAfter float64) {
-	s.Stale = now-s.ReadAt > staleAfter
+	s.Stale = now-s.ReadAt > staleAfter*float64(1+s.SkipsRounds)
 	if f, passed := s.Assessment.Forecast, now-s.judgedAt; s.Stale {
 		s.Assessment = estimator.Assessment{Verdict: estimator.Unknown, Reason: "No reading for " + units.Span(now-s.ReadAt) + "."}
 	} else if f != nil {
