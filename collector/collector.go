@@ -112,8 +112,6 @@ type pass struct {
 	memory hostMemory
 	// explained holds the processes whose use is not the host's.
 	explained map[int]share
-	// deleted has each file on a local file system that only a service's descriptors keep.
-	deleted   []deletedFile
 	longLived time.Duration
 	// charges and numbers have the cgroups' files that this round has read.
 	charges map[string]charge

@@ -39,8 +39,6 @@ type deletedFile struct {
 	room float64
 	// inMemory is true on a tmpfs, and of a memfd.
 	inMemory, memfd bool
-	// holder is the target that has it open.
-	holder string
 }
 
 func (f *files) readOpenFiles(s subject) (o openFiles) {

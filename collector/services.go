@@ -85,7 +85,6 @@ func (all *services) collect(p *pass, h *hypervisor) {
 			all.discovered[command].report(p, h)
 		}
 		all.collectOthers(p, c)
-		p.deleted = distinctFiles(p.deleted)
 		all.inspectors.start(p)
 		return nil
 	})
@@ -168,7 +167,7 @@ func (s *service) report(p *pass, h *hypervisor) {
 	s.sheet = renewed(s.sheet, sampled.Instance)
 	s.sheet.memoryLimit = s.watch.MemoryLimit
 	s.sheet.fill(p, m)
-	s.sheet.explain(p, m, id)
+	s.sheet.explain(p, m)
 
 	sampled.Unit, sampled.Readings = s.mainOf, slices.Concat(s.sheet.readings, s.sheet.cpuReadings(p, m, h))
 	sampled.Answered, sampled.Silent = h.answered && h.serves(s.Process), h.silent && h.serves(s.Process)

@@ -31,7 +31,7 @@ func (all *services) collectOthers(p *pass, c *census) {
 		s := sheets[id]
 		s.memoryLimit = watch.MemoryLimit
 		s.fill(p, m)
-		s.explain(p, m, id)
+		s.explain(p, m)
 		if age := m.main.age(p.uptime); watch.Unit != "" || age >= p.longLived {
 			p.Targets = append(p.Targets, Target{
 				Name: id.String(), Instance: s.instance, Age: age, Process: m.main.Process, Unit: m.owner.unit, Readings: s.readings,
@@ -62,13 +62,9 @@ func renewed(s *sheet, instance string) *sheet {
 }
 
 // explain takes what a service holds off the host's account.
-func (s *sheet) explain(p *pass, m *members, id target.ID) {
+func (s *sheet) explain(p *pass, m *members) {
 	if _, counted := p.explained[m.main.PID]; counted {
 		return
 	}
 	p.explained[m.main.PID] = s.share
-	for _, file := range s.deleted {
-		file.holder = id.String()
-		p.deleted = append(p.deleted, file)
-	}
 }

@@ -109,13 +109,8 @@ func (c *Client) Volume(ctx context.Context, source inventory.Source) (found inv
 // Folder lists a folder of the host, through a pool that lasts only for the call. Libvirt has no other way to look at a file.
 // It is empty where the folder is missing, or the host has no storage driver.
 func (c *Client) Folder(ctx context.Context, folder string) (entries []inventory.Entry, err error) {
-	// The dot keeps libvirt from refusing a second pool on one folder.
-	description, err := (&libvirtxml.StoragePool{Type: "dir", Name: probePrefix + rand.Text(), Target: &libvirtxml.StoragePoolTarget{Path: folder + "/."}}).Marshal()
-	if err != nil {
-		return nil, err
-	}
 	err = c.once(context.WithoutCancel(ctx), changeTimeout, func(rpc *golibvirt.Libvirt) error {
-		pool, err := rpc.StoragePoolCreateXML(description, 0)
+		pool, err := createProbePool(rpc, folder)
 		if err != nil {
 			return err
 		}
@@ -133,4 +128,20 @@ func (c *Client) Folder(ctx context.Context, folder string) (entries []inventory
 		err = nil
 	}
 	return entries, err
+}
+
+// createProbePool spells the folder in a way that no other pool does, another probe's included, since libvirt refuses two on one path.
+func createProbePool(rpc *golibvirt.Libvirt, folder string) (pool golibvirt.StoragePool, err error) {
+	const mostAtOnce = 100
+	for range mostAtOnce {
+		folder += "/."
+		var description string
+		if description, err = (&libvirtxml.StoragePool{Type: "dir", Name: probePrefix + rand.Text(), Target: &libvirtxml.StoragePoolTarget{Path: folder}}).Marshal(); err != nil {
+			break
+		}
+		if pool, err = rpc.StoragePoolCreateXML(description, 0); err == nil || !says(err, "conflict") {
+			break
+		}
+	}
+	return pool, err
 }
