@@ -24,6 +24,7 @@ CONCURRENT := ./agent/... ./cmd/... ./collector ./fleet ./internal/httpserver ./
 NFPM_VERSION := 2.48.0
 NFPM := $(TOOLS)/nfpm
 LAB_PARALLEL ?= 3
+RACE_TIMEOUT ?= 15m
 LAB_TEST := go test -tags lab -count=1 -timeout 40m -parallel $(LAB_PARALLEL) -v ./lab
 
 .PHONY: build test race race-all fuzz lint linter api apidiff lab lab-nested lab-all lab-slow lab-production lab-reboot lab-install lab-downtime lab-cost lab-soak lab-quiet lab-images lab-packages install package nfpm
@@ -35,7 +36,7 @@ test:
 	go test ./...
 
 race:
-	go test -race -timeout 15m $(CONCURRENT)
+	go test -race -timeout $(RACE_TIMEOUT) $(CONCURRENT)
 
 race-all:
 	go test -race ./...
