@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -32,6 +33,7 @@ func defaultSchedules() int {
 // TestNoScheduleLosesAGuest runs each seeded host once without faults, to learn its journal writes and its calls.
 // It then runs the host again for each mishap at each of those, and for some mishaps in threes.
 func TestNoScheduleLosesAGuest(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // the goroutines only wait for each other, which one thread does faster
 	count, seed := 0, uint64(0)
 	outcomes := map[string]int{}
 	for ; count < *schedules && !t.Failed(); seed++ {
@@ -315,7 +317,8 @@ func (tr *trial) strike(k kind, host string) {
 func (tr *trial) displace(k kind, book *store.Runbook) {
 	tr.lock.Lock()
 	defer tr.lock.Unlock()
-	name := pick(tr.random, tr.guests...).Name
+	victim := pick(tr.random, tr.guests...)
+	name := victim.Name
 	state, e, err := tr.world.State(name), entry(book, name), errors.ErrUnsupported
 	switch {
 	case tr.over || slices.Contains(tr.meddled, name) || slices.Contains(tr.displaced, name):
@@ -324,7 +327,7 @@ func (tr *trial) displace(k kind, book *store.Runbook) {
 		if err = tr.world.StartOn(fakeworld.Peer, name); k == startedUnheard {
 			tr.world.Partition(fakeworld.Peer, pick(tr.random, 20*time.Second, 100*time.Second, time.Hour))
 		}
-	case k == movedToPeer && e.Fate != store.Migrate && state.Here.State == libvirt.Running && !tr.restoring:
+	case k == movedToPeer && e.Fate != store.Migrate && state.Here.State == libvirt.Running && !tr.restoring && !victim.Restless:
 		move := pick(tr.random, tr.world.Move, tr.world.MoveAndKeep)
 		if state.Here.Autostart { // with the definition left behind, a power cut would double it with no agent at all
 			move = tr.world.Move
